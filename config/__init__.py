@@ -1,0 +1,1 @@
+"""Data only: default settings, prompts, and deployment examples."""

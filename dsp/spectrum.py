@@ -1,0 +1,49 @@
+"""Short-time spectra of phone sound, and the steady noise under them.
+
+Spectra are magnitudes, shaped (frames, bins). Frame `i` is centred on sample `i * hop`.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft
+
+from dsp import RATE
+
+HOP = 128
+HOP_SECONDS = HOP / RATE
+WINDOW = 512  # 64 ms: shorter blurs a bass voice's harmonics together, longer smears quick notes
+FFT_SIZE = 2048  # padded, so that the nearest bin is close enough to any harmonic
+NOISE_QUANTILE = 0.2  # higher removes more hiss, and more of a note that fills most of the hum
+NOISE_FRAMES = 128  # enough for a steady estimate, and a bound on its cost
+
+
+def frames(samples: np.ndarray, window: int, hop: int) -> np.ndarray:
+    """A view of the sound as overlapping frames, shaped (frames, window)."""
+    padded = np.pad(samples.astype(np.float32, copy=False), (window // 2, window - window // 2))
+    return sliding_window_view(padded, window)[::hop]
+
+
+def magnitudes(samples: np.ndarray, *, window: int = WINDOW, hop: int = HOP, size: int = FFT_SIZE) -> np.ndarray:
+    """Hann-windowed spectra, scaled so that a sine of amplitude 1 peaks at 1."""
+    taper = np.hanning(window + 1)[:-1].astype(np.float32) * np.float32(4 / window)
+    return np.abs(rfft(frames(samples, window, hop) * taper, size))
+
+
+def steady_noise(spectra: np.ndarray) -> np.ndarray:
+    """The level that each bin nearly always reaches: hiss, mains hum or a whine.
+
+    A quantile over the whole sound needs no quiet opening, so a bang or a caller who starts at once does no harm.
+    Dead air, as before a line opens, says nothing about the noise and is left out.
+    """
+    level = spectra.sum(axis=1)
+    live = np.flatnonzero(level >= 0.01 * np.quantile(level, 0.9))
+    sample = spectra[live[:: len(live) // NOISE_FRAMES + 1]]
+    return np.sort(sample, axis=0)[int(NOISE_QUANTILE * len(sample))]
+
+
+def to_pitch(hertz: np.ndarray | float) -> np.ndarray:
+    return 69 + 12 * np.log2(np.asarray(hertz) / 440)
+
+
+def to_hertz(pitch: np.ndarray | float) -> np.ndarray:
+    return 440 * 2 ** ((np.asarray(pitch) - 69) / 12)

@@ -1,0 +1,108 @@
+"""List finished calls, export them, or sum up what callers ask for."""
+
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from humline import options
+from humline.context import Context
+from humline.output import counted, credit, note, say, table
+
+if TYPE_CHECKING:
+    from ivr.record import CallRecord
+
+NOTHING_FOUND = ("no_match", "no_tune", "too_short")
+OUTCOMES = ("match", "unsure", *NOTHING_FOUND, "abandoned", "error", "interrupted")
+CALL_COLUMNS = ("call_id", "started", "caller", "seconds", "codec", "outcome", "ended_by", "attempts", "wait_ms")
+HIT_COLUMNS = {"song_id": "id", "title": "title", "artist": "artist", "score": "score"}
+POPULAR = 20
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--since", type=moment, default="", metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d")
+    parser.add_argument("--until", type=moment, default="", metavar="WHEN", help="times are UTC unless they say otherwise")
+    parser.add_argument("--caller", default="", metavar="TEXT", help="part of the caller's ID")
+    parser.add_argument("--outcome", choices=OUTCOMES)
+    parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
+    parser.add_argument("--last", type=options.within(1, 10**9), metavar="N", help="only the latest N")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV, by default to standard output")
+    form.add_argument("--summary", action="store_true", help="the songs asked for, and how often nothing is found")
+
+
+def moment(text: str) -> str:
+    try:
+        if ago := re.fullmatch(r"(\d+)([mhd])", text):
+            when = datetime.now(UTC) - int(ago[1]) * timedelta(minutes={"m": 1, "h": 60, "d": 1440}[ago[2]])
+        else:
+            when = datetime.fromisoformat(text) if text else None
+        return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC).isoformat()[:19] if when else ""
+    except (ValueError, OverflowError):
+        raise ArgumentTypeError("write a date like 2026-01-31 or 2026-01-31T18:00, or an age like 12h or 7d") from None
+
+
+def run(context: Context, args: Namespace) -> None:
+    from contextlib import closing
+
+    from ivr.call_log import CallLog
+
+    with closing(CallLog(context.settings.data)) as log:
+        records: Iterable[CallRecord] = (
+            record
+            for record in log.finished(args.since, args.until or "~")
+            if args.caller.casefold() in record.caller.casefold()
+            and args.outcome in (None, record.outcome)
+            and args.song in (None, *(hit.id for hit in record.hits[:1]))
+        )
+        records = deque(records, args.last) if args.last else records
+        if args.summary:
+            _summarise(context, records)
+        elif args.csv:
+            _export(records, args.csv)
+        elif context.json:
+            for record in records:
+                context.report(asdict(record))
+        elif rows := [(r.started[:19], r.caller, f"{r.seconds:.0f}", r.outcome, r.hits[0].title if r.hits else "") for r in records]:
+            say(*table(("Started (UTC)", "Caller", "Seconds", "Outcome", "Song"), rows))
+        else:
+            note("No calls.")
+
+
+def _export(records: Iterable["CallRecord"], target: str) -> None:
+    from midi_library.table import as_csv
+
+    rows = (
+        [getattr(record, name) for name in CALL_COLUMNS]
+        + [getattr(record.hits[0], name) if record.hits else None for name in HIT_COLUMNS.values()]
+        for record in records
+    )
+    data = as_csv((*CALL_COLUMNS, *HIT_COLUMNS), rows)
+    if target == "-":
+        sys.stdout.buffer.write(data)
+    else:
+        Path(target).write_bytes(data)
+
+
+def _summarise(context: Context, records: Iterable["CallRecord"]) -> None:
+    outcomes, asked, names = Counter[str](), Counter[int](), {}
+    for record in records:
+        outcomes[record.outcome] += 1
+        for hit in record.hits[:1]:
+            asked[hit.id] += 1
+            names[hit.id] = hit.title, hit.artist
+    missed = sum(outcomes[name] for name in NOTHING_FOUND)
+    share = missed / max(1, missed + asked.total())
+    popular = [(song, *names[song], calls) for song, calls in asked.most_common(POPULAR)]
+    songs = [dict(zip(("id", "title", "artist", "calls"), row, strict=True)) for row in popular]
+    context.report(
+        {"calls": outcomes.total(), "outcomes": outcomes, "nothing_found": round(share, 4), "songs": songs},
+        ", ".join([counted(outcomes.total(), "call"), *(f"{n:,} {name}" for name, n in outcomes.most_common())]) + ".",
+        f"Nothing was found in {share:.0%} of the calls that got as far as an answer.",
+        *(table(("Calls", "ID", "Song"), ((n, song, credit(title, artist)) for song, title, artist, n in popular)) if popular else []),
+    )

@@ -1,0 +1,68 @@
+"""Add MIDI files, folders and zip archives.
+
+Files that are in the catalog already are passed over quickly, so it is safe to run again.
+"""
+
+from argparse import ArgumentParser, Namespace
+from collections import Counter, defaultdict
+from dataclasses import asdict
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from humline import options
+from humline.context import Context
+from humline.output import counted, note, progress, say
+
+if TYPE_CHECKING:
+    from midi_library.importer import Outcome
+
+SHOWN = 10  # files named for each reason
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
+    parser.add_argument("--demo", action="store_true", help="add the built-in public-domain tunes")
+    parser.add_argument("--dry-run", action="store_true", help="say what would happen, and change nothing")
+    parser.add_argument("--encoding", type=options.encoding, help="of titles and lyrics, such as shift_jis or cp1251")
+
+
+def run(context: Context, args: Namespace) -> int:
+    if not (args.paths or args.demo):
+        args.usage_error("name files or folders, or give --demo")
+    from midi_library.sources import SourceFinder
+
+    built_in = []
+    if args.demo:
+        from midi_library.demo import demo_sources
+
+        built_in = list(demo_sources())
+    finder, outcomes = SourceFinder(args.encoding), []
+    with progress("reading") as update:
+        total = len(built_in) + sum(1 for _ in finder.find(args.paths))
+        for outcome in context.catalog.add(chain(built_in, finder.find(args.paths)), args.encoding, args.dry_run):
+            outcomes.append(outcome)
+            context.report(asdict(outcome))
+            update(len(outcomes), total)
+    if not args.dry_run:
+        with progress("indexing") as update:
+            context.catalog.publish(update)
+    for line in _summary(outcomes, args.dry_run):
+        (note if context.json else say)(line)
+    return any(outcome.status == "refused" for outcome in outcomes)
+
+
+def _summary(outcomes: list["Outcome"], dry_run: bool) -> list[str]:
+    remarks = defaultdict(list)
+    for outcome in outcomes:
+        for warning in outcome.warnings:
+            remarks["Warning", warning].append(outcome.source)
+        if outcome.status == "refused":
+            remarks["Refused", outcome.reason or ""].append(outcome.source)
+    lines = []
+    for (kind, reason), sources in sorted(remarks.items(), key=lambda remark: remark[0][0] == "Refused"):
+        shown = SHOWN if kind == "Refused" else 3
+        lines += [f"{kind}, {counted(len(sources), 'file')}: {reason}", *(f"  {source}" for source in sources[:shown])]
+        lines += [f"  and {len(sources) - shown:,} more; --json lists them all"] * (len(sources) > shown)
+    tally = ", ".join(f"{n:,} {status}" for status, n in Counter(outcome.status for outcome in outcomes).most_common())
+    return [*lines, f"{counted(len(outcomes), 'file')}: {tally}." + " This was a dry run; nothing has changed." * dry_run]

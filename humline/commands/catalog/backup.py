@@ -1,0 +1,22 @@
+"""Copy the whole catalog into one file, even while it is in use.
+
+To restore it, put the file in a data folder as catalog.sqlite.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from humline.context import Context
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("target", type=Path, metavar="FILE", help="a new file, or a folder to put catalog.sqlite in")
+
+
+def run(context: Context, args: Namespace) -> None:
+    from midi_library.upkeep import backup
+
+    context.catalog.require_songs()
+    target = args.target / "catalog.sqlite" if args.target.is_dir() else args.target
+    backup(context.catalog.store, target)
+    context.report({"file": str(target), "bytes": target.stat().st_size}, f"Saved the catalog as {target}.")

@@ -1,0 +1,22 @@
+"""List the songs, or those that match some words."""
+
+from argparse import ArgumentParser, Namespace
+
+from humline.context import Context
+from humline.output import clock, note, say, table
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("words", nargs="*", metavar="TEXT", help="to find in the title, artist or source")
+
+
+def run(context: Context, args: Namespace) -> None:
+    songs = context.catalog.songs(" ".join(args.words))
+    if not songs:
+        note("No song matches." if args.words else "The catalog is empty; try `humline catalog add --demo`.")
+    elif context.json:
+        for song in songs:
+            context.report(song.fields())
+    else:
+        rows = ((s.id, s.title, s.artist, clock(s.seconds), s.melody.channel, s.melody.notes) for s in songs)
+        say(*table(("ID", "Title", "Artist", "Length", "Channel", "Notes"), rows))

@@ -1,0 +1,25 @@
+"""Count what the catalog holds."""
+
+from argparse import Namespace
+
+from humline.context import Context
+
+
+def run(context: Context, _: Namespace) -> None:
+    from midi_library.store import MIGRATIONS
+    from midi_library.titles import is_real_title
+
+    catalog = context.catalog
+    songs, path = catalog.songs(), catalog.store.database.path
+    figures = {
+        "songs": len(songs),
+        "artists": len({song.artist for song in songs if song.artist}),
+        "untitled": sum(not is_real_title(song.title) for song in songs),
+        "hours": round(sum(song.seconds for song in songs) / 3600, 1),
+        "melody_notes": sum(song.melody.notes for song in songs),
+        "database_bytes": path.stat().st_size if path and path.exists() else 0,
+        "index_bytes": sum(index.size_bytes() for index in catalog.indexes.values()),
+        "format": len(MIGRATIONS),
+    }
+    lines = (f"{name.replace('_', ' ').capitalize()}: {value:,}" for name, value in figures.items())
+    context.report({"data": str(catalog.folder), **figures}, f"Folder: {catalog.folder}", *lines)

@@ -1,0 +1,100 @@
+"""See it work: start the service with the built-in tunes, dial it, hum, and save what the caller heard.
+
+It uses a temporary folder, and leaves your own catalog alone.
+"""
+
+import tempfile
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from humline.context import Context
+from humline.output import clock, counted, credit, note
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ivr.record import CallRecord
+    from ivr.settings import Settings
+
+DEMO_SONG, DEMO_NOTES = 1, slice(6, 25)  # Happy Birthday, from its second line
+DIAL_IT_YOURSELF = (
+    "",
+    "To try it with your own voice, run",
+    "    humline catalog add --demo",
+    "    humline serve",
+    "and dial sip:hum@127.0.0.1:5060 from a softphone on this machine, such as Linphone or baresip.",
+)
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--hum", type=Path, metavar="FILE", help="your own hum, in place of the synthetic voice")
+    parser.add_argument("--record", type=Path, default=Path("humline-demo.wav"), metavar="WAV", help="default %(default)s")
+    parser.add_argument("--classic", action="store_true", help="use the classic dialogue")
+
+
+def run(context: Context, args: Namespace) -> int:
+    import numpy as np
+
+    from dsp.sound_file import SoundError, read_sound, write_wav
+    from ivr.address import free_address
+    from midi_library.catalog import Catalog
+    from midi_library.demo import demo_sources
+    from playback.voice import hum_melody
+
+    try:
+        hum = read_sound(args.hum) if args.hum else None
+    except SoundError as error:
+        raise SoundError(f"{args.hum}: {error}") from error
+    with tempfile.TemporaryDirectory(prefix="humline-demo-") as folder:
+        private = {"data": folder, "sip.listen": str(free_address()), "sip.lines": 1, "sip.transports": "udp",
+                   "sip.public_address": "", "sip.srtp": "optional", "sip.codecs": "PCMU", "access.allow": "",
+                   "registration.registrar": "", "webhook.url": "", "monitor.listen": "", "hums.keep": False,
+                   "dialogue.classic": args.classic, "dialogue.excerpt_seconds": 8}  # fmt: skip
+        settings, catalog = context.settings_with(private), Catalog(Path(folder))
+        note("Loading the built-in tunes. The first run also compiles the search, which takes about a minute.")
+        outcomes = list(catalog.add(demo_sources()))
+        catalog.publish()
+        if hum is None:
+            hum = hum_melody(catalog.store.melody(DEMO_SONG)[DEMO_NOTES], np.random.default_rng(0))
+        catalog.close()
+        note(f"Starting the service with {counted(len(outcomes), 'song')} on {settings.sip.listen}.")
+        heard, record = _call(settings, hum)
+
+    write_wav(args.record, heard)
+    verdict = f"Humline found no song ({record.outcome})."
+    for hit in record.hits[:1]:
+        verdict = f"Humline played {credit(hit.title, hit.artist)} from {clock(hit.start_seconds)}, {hit.score:.0%} sure."
+    fields = asdict(record) | {"recording": str(args.record)}
+    context.report(fields, verdict, f"What the caller heard is in {args.record}.", *DIAL_IT_YOURSELF)
+    return record.outcome in ("error", "interrupted", "abandoned")
+
+
+def _call(settings: "Settings", hum: "np.ndarray") -> tuple["np.ndarray", "CallRecord"]:
+    from concurrent.futures import ThreadPoolExecutor
+    from contextlib import closing
+
+    from ivr.call_log import CallLog
+    from ivr.errors import ServiceError
+    from ivr.preflight import check_service
+    from ivr.softphone import Plan, place_call
+    from ivr.supervisor import Supervisor
+
+    check_service(settings)
+    supervisor = Supervisor(settings)
+    with ThreadPoolExecutor(1) as pool:
+        service = pool.submit(supervisor.run)
+        try:
+            while not supervisor.ready.wait(0.1):
+                if service.done():
+                    service.result()
+            note("Dialling, and humming after the beep. The call runs in real time, for about half a minute.")
+            outcome = place_call(f"sip:hum@{settings.sip.listen}", Plan(hum))
+        finally:
+            supervisor.stop()
+            supervisor.stop()
+    with closing(CallLog(settings.data)) as log:
+        for record in log.finished():
+            return outcome.heard, record
+    raise ServiceError(f"the call was not answered ({outcome.code} {outcome.reason}); run `humline doctor`")

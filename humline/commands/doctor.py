@@ -1,0 +1,95 @@
+"""Say what is missing, and how to get it."""
+
+import importlib
+import os
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from humline.context import Context
+from humline.output import counted
+
+
+def run(context: Context, _: Namespace) -> int:
+    from ivr.errors import ServiceError
+    from midi_library.errors import CatalogError
+    from playback.errors import PlaybackError
+
+    checks: dict[str, Callable[[Context], str]] = {
+        "settings": _settings, "catalog": _catalog, "search": _search, "fluidsynth": _fluidsynth,
+        "soundfont": _soundfont, "speech": _speech, "pjsua2": _pjsua2, "kamailio": _kamailio,
+    }  # fmt: skip
+    failed = False
+    for name, check in checks.items():
+        try:
+            ok, detail = True, check(context)
+        except (CatalogError, PlaybackError, ServiceError, OSError) as error:
+            ok, detail, failed = False, str(error), True
+        context.report({"check": name, "ok": ok, "detail": detail}, f"{'ok' if ok else 'PROBLEM':8} {name:11} {detail}")
+        if name == "settings" and failed:
+            break
+    return failed
+
+
+def _settings(context: Context) -> str:
+    folder = context.settings.data.absolute()
+    if not os.access(next(path for path in (folder, *folder.parents) if path.exists()), os.W_OK):
+        raise OSError(f"{folder} cannot be written; run as its owner, or choose another folder with --data")
+    return f"data in {folder}"
+
+
+def _catalog(context: Context) -> str:
+    context.catalog.require_songs()
+    return counted(context.catalog.store.count(), "song")
+
+
+def _search(_: Context) -> str:
+    """The first run after an install also compiles the kernels, so that no later command has to."""
+    import numpy as np
+
+    from midi_library.catalog import Catalog
+    from midi_library.demo import demo_sources
+    from midi_library.errors import CatalogError
+    from playback.voice import hum_melody
+
+    with tempfile.TemporaryDirectory() as folder:
+        catalog = Catalog(Path(folder))
+        list(catalog.add(demo_sources()))
+        hits = catalog.search(hum_melody(catalog.store.melody(1)[:16], np.random.default_rng(0)), 1).hits
+        catalog.close()
+    if [hit.id for hit in hits] != [1]:
+        raise CatalogError("a practice hum was not found; install Humline again")
+    return "found a practice hum"
+
+
+def _fluidsynth(_: Context) -> str:
+    from playback.synth import load_fluidsynth
+
+    load_fluidsynth()
+    return "found"
+
+
+def _soundfont(context: Context) -> str:
+    from playback.synth import find_soundfont
+
+    return str(find_soundfont(context.settings.playback.soundfont))
+
+
+def _speech(context: Context) -> str:
+    from ivr.prompts import load_wording, open_speaker
+
+    speaker = open_speaker(context.settings.speech)
+    speaker.speak(load_wording(context.settings.speech)["goodbye"])
+    return speaker.identity
+
+
+def _pjsua2(_: Context) -> str:
+    importlib.import_module("ivr.sip_stack")
+    return "found"
+
+
+def _kamailio(context: Context) -> str:
+    from ivr.kamailio import find_kamailio
+
+    return find_kamailio() if context.settings.sip.workers > 1 else "not needed for 4 lines or fewer"

@@ -1,0 +1,45 @@
+"""Run Kamailio as the one SIP address in front of several Humline hosts.
+
+Each host runs `humline serve` on its own copy of the catalog, and allows this machine's address.
+"""
+
+import signal
+import threading
+from argparse import ArgumentParser, Namespace
+
+from humline.context import Context
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("hosts", nargs="+", metavar="HOST:PORT")
+    parser.add_argument("--listen", metavar="HOST:PORT", help="default 127.0.0.1:5060")
+    parser.add_argument("--allow", action="append", metavar="NETWORK", help="who may call; give it once for each")
+    parser.add_argument("--allow-anyone", action="store_true", default=None, help="take calls from any address")
+
+
+def run(context: Context, args: Namespace) -> None:
+    from contextlib import closing
+
+    from ivr import logs
+    from ivr.address import Address
+    from ivr.kamailio import Kamailio
+    from ivr.preflight import check_front
+    from ivr.systemd import notify
+
+    try:
+        hosts = [Address.parse(host) for host in args.hosts]
+    except ValueError as error:
+        args.usage_error(str(error))
+    options = {"sip.listen": args.listen, "access.allow": args.allow, "access.allow_anyone": args.allow_anyone}
+    settings, stopping = context.settings_with(options), threading.Event()
+    logs.set_up()
+    check_front(settings)
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stopping.set())
+    with closing(Kamailio(settings, hosts, None, lambda ip: logs.warning("refused", reason="source", source=ip))) as front:
+        front.start()
+        notify("READY=1")
+        logs.info("ready", listen=str(settings.sip.listen), hosts=len(hosts))
+        while not stopping.wait(0.5):
+            front.keep_running()
+            notify("WATCHDOG=1")

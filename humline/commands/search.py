@@ -1,0 +1,61 @@
+"""Find the song in sound files, as a call would."""
+
+import time
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from humline import options
+from humline.context import Context
+from humline.output import clock, credit, table
+
+if TYPE_CHECKING:
+    from midi_library.answer import Answer
+
+VERDICTS = {
+    "match": "a match",
+    "unsure": "not sure; this is a guess",
+    "no_match": "not in this catalog; these came nearest",
+    "no_tune": "no tune to be heard",
+    "too_short": "too short; hum for at least five seconds",
+}
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="WAV, FLAC, MP3 or Ogg; the first minute is heard")
+    parser.add_argument("--top", type=options.within(1, 500), default=5, metavar="N", help="hits to show (default 5)")
+    options.add_method(parser)
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the hum over the melody that it matched")
+
+
+def run(context: Context, args: Namespace) -> int:
+    from dsp.sound_file import SoundError, read_sound
+
+    if args.plot and len(args.files) > 1:
+        args.usage_error("--plot takes one file at a time")
+    catalog, failed = context.catalog, False
+    catalog.require_songs()
+    for name in args.files:
+        began = time.perf_counter()
+        try:
+            samples = read_sound(Path(name))
+        except SoundError as error:
+            failed, fields = True, {"query": name, "status": "error", "hits": [], "elapsed_ms": 0, "reason": str(error)}
+            context.report(fields, f"{name}: {error}")
+            continue
+        answer = catalog.search(samples, args.top, args.method)
+        elapsed_ms = round(1000 * (time.perf_counter() - began), 1)
+        fields = {"query": name, "status": answer.status, "hits": list(map(asdict, answer.hits)), "elapsed_ms": elapsed_ms}
+        context.report(fields, f"{name}: {VERDICTS[answer.status]}", *_hit_lines(answer))
+        if args.plot:
+            from humline.plots.match import plot_match
+
+            plot_match(samples, answer, catalog.store.melody(answer.hits[0].id) if answer.hits else None, args.plot)
+    return failed
+
+
+def _hit_lines(answer: "Answer") -> list[str]:
+    rows = [(f"{h.score:.0%}", h.id, credit(h.title, h.artist), clock(h.start_seconds), h.start_tick, h.lyrics) for h in answer.hits]
+    words = "Words" if any(hit.lyrics for hit in answer.hits) else ""
+    return [f"  {line}" for line in table(("Chance", "ID", "Song", "From", "Tick", words), rows)] if rows else []

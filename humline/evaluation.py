@@ -1,0 +1,97 @@
+"""How well a catalog answers recordings whose songs are known."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.phone_line import over_line
+from dsp.sound_file import SoundError, read_sound
+from midi_library.catalog import Catalog
+from midi_library.errors import CatalogError
+from midi_library.song import Song
+from midi_library.table import read_table
+from midi_library.text import searchable
+from midi_library.titles import version_key
+
+DEEPEST_RANK = 25
+HEADINGS = dict.fromkeys(("file", "query", "recording"), "file") | dict.fromkeys(("song", "id", "title"), "song")
+
+
+class Label(NamedTuple):
+    line: int
+    path: Path
+    song_ids: set[int]
+
+
+@dataclass
+class LineResult:
+    line: str
+    ranks: list[float] = field(default_factory=list)  # infinite when the song was not among the hits
+    sure: list[bool] = field(default_factory=list)
+    missed: list[str] = field(default_factory=list)  # the files whose song was not first
+
+    def curve(self) -> list[float]:
+        """The percent of hums found within each rank, from 1."""
+        return [_percent(np.array(self.ranks) <= rank) or 0 for rank in range(1, DEEPEST_RANK + 1)]
+
+    def fields(self) -> dict[str, object]:
+        ranks, sure, curve = np.array(self.ranks), np.array(self.sure), self.curve()
+        figures = {"line": self.line, "hums": len(ranks), **{f"top{rank}": curve[rank - 1] for rank in (1, 10, 25)}}
+        figures |= {"mrr": round(float(np.mean(1 / ranks)), 4), "sure": _percent(sure)}
+        return figures | {"sure_right": _percent(ranks[sure] == 1), "curve": curve, "missed": self.missed}
+
+
+def read_labels(path: Path, songs: Sequence[Song]) -> tuple[list[Label], list[str]]:
+    """(the usable rows, what is wrong with the others)."""
+    table = read_table(path, HEADINGS, lambda names: {"file", "song"} <= names, (song.title for song in songs))
+    if table is None:
+        raise CatalogError(f"{path} needs a header row with the columns `file` and `song`")
+    by_name, versions = defaultdict(set), defaultdict(set)
+    for song in songs:
+        versions[song.artist and version_key(song.title, song.artist) or song.id].add(song.id)
+    for song in songs:
+        file = PurePath(song.source)
+        for name in song.title, file.name, re.sub(r"\.\d+$", "", file.stem), song.source:
+            by_name[searchable(name)] |= versions[song.artist and version_key(song.title, song.artist) or song.id]
+    by_id = {str(song_id): group for group in versions.values() for song_id in group}
+
+    labels, problems = [], []
+    for line, cells, overflows in table.rows:
+        names = [searchable(name.strip()) for name in cells.get("song", "").split("|")]
+        song_ids = set[int]().union(*(by_name.get(name) or by_id.get(name, set()) for name in names))
+        if overflows:
+            problems.append(f"Line {line}: more cells than the header; put quotes around a title with a comma")
+        elif not song_ids:
+            problems.append(f"Line {line}: the catalog has no song {cells.get('song', '')!r}")
+        else:
+            labels.append(Label(line, path.parent / cells.get("file", "").replace("\\", "/"), song_ids))
+    return labels, problems
+
+
+def evaluate(
+    catalog: Catalog, labels: Sequence[Label], lines: Sequence[str], method: str, progress: Callable[[int, int], None]
+) -> tuple[list[LineResult], list[str]]:
+    """(a result for each line, the recordings that could not be read). The simulated noise is the same on every run."""
+    results, problems = [LineResult(line) for line in dict.fromkeys(lines)], []
+    for done, label in enumerate(labels):
+        progress(done, len(labels))
+        try:
+            samples = read_sound(label.path)
+        except SoundError as error:
+            problems.append(f"Line {label.line}: {label.path}: {error}")
+            continue
+        for result in results:
+            answer = catalog.search(over_line(samples, result.line, np.random.default_rng(done)), DEEPEST_RANK, method)
+            result.ranks.append(next((n for n, hit in enumerate(answer.hits, 1) if hit.id in label.song_ids), np.inf))
+            result.sure.append(answer.status == "match")
+            result.missed += [str(label.path)] * (result.ranks[-1] > 1)
+    return [result for result in results if result.ranks], problems
+
+
+def _percent(flags: np.ndarray) -> float | None:
+    return round(100 * float(flags.mean()), 1) if len(flags) else None

@@ -1,0 +1,51 @@
+"""Everything that could stop the service, found before it starts and told in one line."""
+
+import importlib
+import os
+import ssl
+from contextlib import closing
+
+from ivr.errors import ServiceError
+from ivr.settings import PORTS_A_WORKER, Settings
+from midi_library.catalog import Catalog
+from playback.synth import find_soundfont, load_fluidsynth
+
+
+def check_front(settings: Settings) -> None:
+    """What any public face needs: an access rule, TLS files, and its ports."""
+    sip, access = settings.sip, settings.access
+    if not (sip.listen.is_loopback or access.allow or access.allow_anyone):
+        raise ServiceError(
+            f"listening on {sip.listen} would let others call; list your PBX or trunk in access.allow "
+            "(HUMLINE_ACCESS_ALLOW=192.0.2.10), or set access.allow_anyone"
+        )
+    if "tls" in sip.transports:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(str(sip.tls_certificate), str(sip.tls_key), "")
+        except OSError:
+            raise ServiceError("TLS needs sip.tls_certificate and sip.tls_key: readable PEM files that match") from None
+    for transport in sip.transports:
+        sip.address_for(transport).require_free(transport)
+
+
+def check_service(settings: Settings) -> None:
+    sip, registration = settings.sip, settings.registration
+    if sip.rtp_first_port % 2 or sip.rtp_last_port + 1 - sip.rtp_first_port < PORTS_A_WORKER * sip.workers:
+        raise ServiceError(
+            f"sip.rtp_first_port must be even, and {sip.lines} lines need {PORTS_A_WORKER * sip.workers} ports "
+            "up to sip.rtp_last_port"
+        )
+    if registration.registrar and not registration.user:
+        raise ServiceError("registration.registrar is set, so set registration.user too")
+    if registration.registrar and registration.transport not in sip.transports:
+        raise ServiceError(f"the registrar uses {registration.transport}; add that to sip.transports")
+    if registration.transport == "tls" and not os.path.isfile(registration.authorities):
+        raise ServiceError("a TLS registrar needs registration.tls_authorities: a PEM file to check it against")
+    if settings.webhook.url and not settings.webhook.secret.get_secret_value():
+        raise ServiceError("webhook.url needs a secret to sign with; set webhook.secret_file or HUMLINE_WEBHOOK_SECRET")
+    importlib.import_module("ivr.sip_stack")
+    check_front(settings)
+    load_fluidsynth()
+    find_soundfont(settings.playback.soundfont)
+    with closing(Catalog(settings.data)) as catalog:
+        catalog.require_songs()

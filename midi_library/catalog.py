@@ -1,0 +1,106 @@
+"""The catalog in one data folder: everything that can be done to it."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from midi_library.answer import Answer
+from midi_library.errors import CatalogError, NoSuchSongError, RefusedError
+from midi_library.finder import answer_from
+from midi_library.importer import Outcome, import_sources
+from midi_library.indexes import Index, Progress
+from midi_library.parallel import in_parallel
+from midi_library.reading import Reading, digest_of, read_song
+from midi_library.score import Score, read_score
+from midi_library.song import Song
+from midi_library.sources import Source
+from midi_library.store import Origin, Store, stamp_of
+from midi_library.text import searchable, tidy
+from search.methods import DEFAULT_METHOD, METHODS
+
+VERSIONS_ROOM = 10  # further songs to rank, since versions of one song will be folded together
+AUTOMATIC = -1  # as a melody channel: let Humline choose
+
+
+@dataclass(frozen=True)
+class Edit:
+    """None leaves a detail alone. An empty title goes back to the one that was found; other empty texts are cleared."""
+
+    title: str | None = None
+    artist: str | None = None
+    spoken_title: str | None = None
+    melody_channel: int | None = None
+
+
+class Catalog:
+    def __init__(self, folder: Path) -> None:
+        if os.path.exists(folder) and not folder.is_dir():
+            raise CatalogError(f"{folder} is a file; give --data a folder")
+        self.folder = folder
+        self.store = Store(folder / "catalog.sqlite")
+        self.indexes = {name: Index(folder / "index", self.store, method) for name, method in METHODS.items()}
+
+    def close(self) -> None:
+        self.store.database.close()
+
+    def add(self, sources: Iterable[Source], encoding: str | None = None, dry_run: bool = False) -> Iterator[Outcome]:
+        """Store the sources. Call `publish` afterwards, or the next search will have to index them."""
+        if not dry_run:
+            yield from import_sources(self.store, sources, encoding)
+            return
+        existing = self.store.stamps()
+        for outcome in import_sources(self.store.rehearsal(), sources, encoding):
+            if outcome.id is not None and outcome.id not in existing:
+                outcome = replace(outcome, id=None, reason=outcome.reason and "the same bytes as an earlier file")
+            yield outcome
+
+    def publish(self, progress: Progress | None = None, *, afresh: bool = False) -> None:
+        """Bring the default method's index up to date. Another method's is built when it is first used."""
+        if self.folder.exists():
+            self.indexes[DEFAULT_METHOD].publish(progress, afresh=afresh)
+
+    def songs(self, text: str = "") -> list[Song]:
+        """Those whose title, artist or source holds every word of `text`, whatever its case and accents."""
+        songs, words = self.store.songs(), searchable(text).split()
+        if not words:
+            return songs
+        texts = (searchable(f"{song.title} {song.artist or ''} {song.source}") for song in songs)
+        return [song for song, own in zip(songs, texts, strict=True) if all(word in own for word in words)]
+
+    def score(self, song_id: int) -> Score:
+        return read_score(self.store.data(song_id))
+
+    def edit(self, song_id: int, edit: Edit) -> Song:
+        with self.store.database.transaction():
+            origin = self.store.origin(song_id)
+            if edit.title is not None:
+                self.store.set_edits(song_id, {"edited_title": tidy(edit.title) or None})
+            if edit.artist is not None:
+                self.store.set_edits(song_id, {"edited_artist": tidy(edit.artist)})
+            if edit.spoken_title is not None:
+                self.store.set_edits(song_id, {"spoken_title": tidy(edit.spoken_title) or None})
+            if edit.melody_channel is not None:
+                channel = None if edit.melody_channel == AUTOMATIC else edit.melody_channel
+                reading = read_song(self.store.data(song_id), encoding=origin.encoding, channel=channel)
+                self.store.set_melody(song_id, reading)
+                self.store.set_edits(song_id, {"edited_channel": channel})
+            return self.store.song(song_id)
+
+    def remove(self, song_ids: Sequence[int]) -> None:
+        self.store.remove(song_ids)
+        self.publish()
+
+    def require_songs(self) -> None:
+        if not self.store.database.rows("SELECT 1 FROM songs LIMIT 1"):
+            raise CatalogError(
+                f"the catalog in {self.folder} is empty; run `humline catalog add FOLDER` or `humline catalog add --demo`"
+            )
+
+    def search(self, samples: np.ndarray, top: int, method: str = DEFAULT_METHOD, *, wait: bool = True) -> Answer:
+        """`samples` is mono sound at `dsp.RATE`. See `Index.shards` for `wait`."""
+        ranking = METHODS[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
+        return answer_from(ranking, self.store, top)

@@ -1,0 +1,13 @@
+"""Failures that an operator can act on. Each message says what to do."""
+
+
+class CatalogError(Exception):
+    """The catalog cannot do what was asked."""
+
+
+class RefusedError(CatalogError):
+    """One file cannot be a song. The rest of an import goes on."""
+
+
+class NoSuchSongError(CatalogError):
+    """The ID was never given out, or its song has been removed."""

@@ -1,0 +1,69 @@
+"""Spreads pure work over every core, keeping its order and only a little of it in memory."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from itertools import chain, islice
+from typing import TypeVar
+
+from midi_library.errors import CatalogError
+from search.cores import usable_cores
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+ALONE = 24  # jobs done before any worker starts: small imports need none, and workers inherit warm kernels
+CHUNK_JOBS, CHUNK_BYTES = 32, 4 << 20
+
+
+def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job], size: Callable[[Job], int]) -> Iterator[Result]:
+    jobs = iter(jobs)
+    yield from map(work, islice(jobs, ALONE))
+    chunks = _chunks(jobs, size)
+    if (first := next(chunks, None)) is None:
+        return
+    cores = usable_cores()
+    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), end_with_parent)
+    pending: deque[Future[list[Result]]] = deque()
+    try:
+        for chunk in chain([first], chunks):
+            pending.append(pool.submit(_do_all, work, chunk))
+            if len(pending) > 3 * cores:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
+    except BrokenProcessPool:
+        raise CatalogError("a worker was killed, perhaps for lack of memory; run the command again to go on") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def end_with_parent() -> None:
+    """Make this child process leave Ctrl-C to its parent, and end when the parent does, however it dies."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _do_all(work: Callable[[Job], Result], chunk: list[Job]) -> list[Result]:
+    return [work(job) for job in chunk]
+
+
+def _chunks(jobs: Iterator[Job], size: Callable[[Job], int]) -> Iterator[list[Job]]:
+    chunk: list[Job] = []
+    for job in jobs:
+        chunk.append(job)
+        if len(chunk) >= CHUNK_JOBS or sum(map(size, chunk)) >= CHUNK_BYTES:
+            yield chunk
+            chunk = []
+    if chunk:
+        yield chunk

@@ -1,0 +1,184 @@
+"""The catalog's database: songs with their bytes, melodies and edits, and the files they came from."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from midi_library.database import Database
+from midi_library.errors import CatalogError, NoSuchSongError
+from midi_library.lyrics import Lyrics
+from midi_library.reading import Reading
+from midi_library.song import MelodySummary, Song
+from midi_library.titles import Naming
+from search.melody import MELODY_NOTE
+
+FORMAT_1 = (
+    """CREATE TABLE songs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL DEFAULT 'midi', digest BLOB NOT NULL UNIQUE,
+        source TEXT NOT NULL, found_title TEXT NOT NULL, found_artist TEXT, encoding TEXT,
+        edited_title TEXT, edited_artist TEXT, spoken_title TEXT, edited_channel INTEGER,
+        seconds REAL, melody_channel INTEGER, melody_notes INTEGER, stamp INTEGER)""",
+    "CREATE INDEX songs_by_stamp ON songs (id, stamp)",
+    "CREATE TABLE contents (song_id INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE, packed BLOB NOT NULL)",
+    """CREATE TABLE melodies (
+        song_id INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE, packed BLOB NOT NULL, lyrics TEXT NOT NULL)""",
+    """CREATE TABLE files (
+        location BLOB PRIMARY KEY, state TEXT NOT NULL, song_id INTEGER NOT NULL REFERENCES songs ON DELETE CASCADE)""",
+    "CREATE INDEX files_by_song ON files (song_id)",
+)
+MIGRATIONS = (FORMAT_1,)
+LARGEST_ID = 2**63 - 1
+
+
+class KnownFile(NamedTuple):
+    song_id: int
+    state: str  # as `Source.state` was when the file was last read
+    encoding: str | None
+    channel: int | None
+
+
+class Origin(NamedTuple):
+    """How a song was read, before any edit to its names."""
+
+    digest: bytes
+    naming: Naming
+    encoding: str | None
+    channel: int | None
+
+
+class Store:
+    def __init__(self, path: Path | None) -> None:
+        self.database = Database(path, MIGRATIONS)
+
+    def rehearsal(self) -> "Store":
+        """A temporary store that knows the same songs and files, on which to try an import."""
+        copy = Store(None)
+        with copy.database.transaction() as connection:
+            for table in ("songs", "files"):
+                if rows := self.database.rows(f"SELECT * FROM {table}"):
+                    connection.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+        return copy
+
+    def count(self) -> int:
+        return int(self.database.rows("SELECT count(*) FROM songs")[0][0])
+
+    def songs(self) -> list[Song]:
+        return [_song(row) for row in self.database.rows("SELECT * FROM songs ORDER BY id")]
+
+    def song(self, song_id: int) -> Song:
+        return _song(self._one("SELECT * FROM songs WHERE id = ?", song_id))
+
+    def origin(self, song_id: int) -> Origin:
+        row = self._one("SELECT * FROM songs WHERE id = ?", song_id)
+        naming = Naming(row["found_title"], row["found_artist"])
+        return Origin(row["digest"], naming, row["encoding"], row["edited_channel"])
+
+    def data(self, song_id: int) -> bytes:
+        return _unpack(self._one("SELECT packed FROM contents WHERE song_id = ?", song_id)[0], song_id)
+
+    def melody(self, song_id: int) -> np.ndarray:
+        packed = self._one("SELECT packed FROM melodies WHERE song_id = ?", song_id)[0]
+        return np.frombuffer(_unpack(packed, song_id), MELODY_NOTE)
+
+    def lyrics(self, song_id: int) -> Lyrics:
+        stored = json.loads(self._one("SELECT lyrics FROM melodies WHERE song_id = ?", song_id)[0])
+        return [(second, text) for second, text in stored]
+
+    def stamps(self) -> dict[int, int]:
+        """Each song's ID, with a number that changes when its melody does."""
+        return {row[0]: row[1] for row in self.database.rows("SELECT id, stamp FROM songs INDEXED BY songs_by_stamp")}
+
+    def known_file(self, location: bytes) -> KnownFile | None:
+        query = "SELECT id, state, encoding, edited_channel FROM files JOIN songs ON id = song_id WHERE location = ?"
+        return next((KnownFile(*row) for row in self.database.rows(query, location)), None)
+
+    def locations(self, song_id: int) -> list[bytes]:
+        return [row[0] for row in self.database.rows("SELECT location FROM files WHERE song_id = ?", song_id)]
+
+    def id_of(self, digest: bytes) -> int | None:
+        return next((row[0] for row in self.database.rows("SELECT id FROM songs WHERE digest = ?", digest)), None)
+
+    def insert(self, reading: Reading, source: str) -> int:
+        with self.database.transaction() as connection:
+            query = "INSERT INTO songs (digest, source, found_title) VALUES (?, ?, '') RETURNING id"
+            song_id = int(connection.execute(query, (reading.digest, source)).fetchall()[0][0])
+            self.replace(song_id, reading, source)
+        return song_id
+
+    def replace(self, song_id: int, reading: Reading, source: str) -> None:
+        """New bytes under the same ID. Edits stay."""
+        with self.database.transaction() as connection:
+            self._set(song_id, digest=reading.digest, source=source, encoding=reading.encoding)
+            self.rename(song_id, reading.naming)
+            connection.execute("REPLACE INTO contents VALUES (?, ?)", (song_id, reading.packed))
+            self.set_melody(song_id, reading)
+
+    def rename(self, song_id: int, naming: Naming) -> None:
+        self._set(song_id, found_title=naming.title, found_artist=naming.artist)
+
+    def set_melody(self, song_id: int, reading: Reading) -> None:
+        melody = reading.melody
+        with self.database.transaction() as connection:
+            self._set(
+                song_id,
+                seconds=round(reading.seconds, 3),
+                melody_channel=int(melody["channel"][0]),
+                melody_notes=int(np.count_nonzero(melody["line"] == 0)),
+                stamp=stamp_of(melody),
+            )
+            row = song_id, zlib.compress(melody.tobytes(), 1), json.dumps(reading.lyrics, separators=(",", ":"))
+            connection.execute("REPLACE INTO melodies VALUES (?, ?, ?)", row)
+
+    def set_edits(self, song_id: int, edits: dict[str, str | int | None]) -> None:
+        """Keys are columns of `songs`. None takes an edit back; an edited artist of "" means that there is none."""
+        self._set(song_id, **edits)
+
+    def remember_file(self, location: bytes, state: str, song_id: int) -> None:
+        with self.database.transaction() as connection:
+            connection.execute("REPLACE INTO files VALUES (?, ?, ?)", (location, state, song_id))
+
+    def forget_files(self, song_id: int) -> None:
+        with self.database.transaction() as connection:
+            connection.execute("DELETE FROM files WHERE song_id = ?", (song_id,))
+
+    def remove(self, song_ids: Sequence[int]) -> None:
+        with self.database.transaction() as connection:
+            connection.executemany("DELETE FROM songs WHERE id = ?", ((song_id,) for song_id in song_ids))
+
+    def structural_faults(self) -> Iterable[str]:
+        yield from (row[0] for row in self.database.rows("PRAGMA integrity_check(20)") if row[0] != "ok")
+        yield from (f"a row of {row[0]} belongs to no song" for row in self.database.rows("PRAGMA foreign_key_check"))
+
+    def _set(self, song_id: int, **columns: object) -> None:
+        with self.database.transaction() as connection:
+            assignments = ", ".join(f"{column} = ?" for column in columns)
+            connection.execute(f"UPDATE songs SET {assignments} WHERE id = ?", (*columns.values(), song_id))
+
+    def _one(self, query: str, song_id: int) -> sqlite3.Row:
+        rows = self.database.rows(query, song_id) if 0 <= song_id <= LARGEST_ID else []
+        if not rows:
+            raise NoSuchSongError(f"there is no song {song_id}; `humline catalog list` shows the IDs")
+        return rows[0]
+
+
+def stamp_of(melody: np.ndarray) -> int:
+    return int.from_bytes(hashlib.sha256(melody.tobytes()).digest()[:7])
+
+
+def _unpack(packed: bytes, song_id: int) -> bytes:
+    try:
+        return zlib.decompress(packed)
+    except (zlib.error, TypeError):
+        raise CatalogError(f"song {song_id} is damaged; remove it and add its file again") from None
+
+
+def _song(row: sqlite3.Row) -> Song:
+    artist = row["found_artist"] if row["edited_artist"] is None else row["edited_artist"] or None
+    title, melody = row["edited_title"] or row["found_title"], MelodySummary(row["melody_channel"], row["melody_notes"])
+    return Song(row["id"], row["kind"], title, artist, row["spoken_title"], row["source"], row["seconds"], melody)

@@ -1,0 +1,73 @@
+"""A song's title and artist, from the best evidence there is."""
+
+import re
+from typing import NamedTuple
+
+from midi_library import smf
+from midi_library.score import Score
+from midi_library.text import searchable, tidy
+
+_SAYS_NOTHING = re.compile(
+    r"(?:(?:untitled|unnamed|unknown|no ?name|no ?title|new|my|copy of|song|tune|track|trk|midi?|file|seq(?:uence)?|"
+    r"music|melody|test|temp|tempo|conductor|control|master|default|export|output|download|demo|karaoke|kar|soft|"
+    r"words|lyrics|title|staff|piano|instrument|system|setup|winjammer|sans titre|senza titolo|sin t[ií]tulo|"
+    r"unbenannt|無題)|[\d\W_])*+|[0-9a-f-]{16,}",
+    re.I,
+)
+_PLAIN_FOLDER = re.compile(
+    r"(?:(?:midis?|mid|kar|rmi|karaoke|files?|songs?|tunes?|music|downloads?|desktop|documents|collections?|library|"
+    r"catalog(?:ue)?|archives?|backup|new|old|my|folder|misc|others?|various|artists|unknown|unsorted|te?mp|data|"
+    r"dis[ck]|cd|vol|part|pop|rock|jazz|folk|classical|christmas)|[\d\W_])*+|.|0-9",
+    re.I,
+)
+_EXTENSION = re.compile(r"\.(midi?|kar|rmi|smf)$", re.I)
+_VERSION = re.compile(r"(?:\.\d{1,2}| ?\(\d{1,2}\)| - copy)$", re.I)
+_TRACK_NUMBER = re.compile(r"^(?:0\d\W+|\d{1,3}(?:\. | - ))(?=\D)")
+
+
+class Naming(NamedTuple):
+    title: str
+    artist: str | None
+
+
+def is_real_title(title: str) -> bool:
+    """False for `01`, `Untitled`, `Track 3` and the like."""
+    return not _SAYS_NOTHING.fullmatch(title)
+
+
+def version_key(title: str, artist: str | None) -> tuple[str, str] | None:
+    """What the versions of one song have in common, or None if the title proves nothing."""
+    return (_folded(title), _folded(artist or "")) if is_real_title(title) else None
+
+
+def name_song(file_name: str, folder: str | None, score: Score, encoding: str) -> Naming:
+    """In order: an `Artist/Title` or `Artist - Title` path, karaoke headers, the file's name, the sequence name."""
+    stem = tidy(_EXTENSION.sub("", file_name).replace("_", " "))
+    title = _TRACK_NUMBER.sub("", _VERSION.sub("", stem))
+    artist = tidy(folder.replace("_", " ")) if folder and not _PLAIN_FOLDER.fullmatch(folder) else None
+    left, _, right = title.partition(" - ")
+    if is_real_title(left) and is_real_title(right) and (not artist or _folded(left) == _folded(artist)):
+        artist, title = left, right
+    if artist and is_real_title(title):
+        return Naming(title, artist)
+
+    headers = [tidy(data[2:].decode(encoding, "replace")) for _, data in score.texts(smf.TEXT) if data[:2] == b"@T"]
+    if headers and is_real_title(headers[0]):
+        return Naming(headers[0], headers[1] if len(headers) > 1 and is_real_title(headers[1]) else artist)
+    if is_real_title(title):
+        return Naming(title, artist)
+    return Naming(_sequence_name(score, encoding) or stem or "Untitled", artist)
+
+
+def _sequence_name(score: Score, encoding: str) -> str | None:
+    """The first track's name, unless that track is just one instrument among several."""
+    tracks = score.notes["track"]
+    if tracks.min() == 0 < tracks.max() and len(set(score.notes["channel"][tracks == 0].tolist())) == 1:
+        return None
+    names = (tidy(data.decode(encoding, "replace")) for event, data in score.texts(smf.TRACK_NAME) if not event["track"])
+    return next(filter(is_real_title, names), None)
+
+
+def _folded(text: str) -> str:
+    """Without case, accents, punctuation or a leading "the"."""
+    return re.sub(r"^the |, the$|[\W_]", "", searchable(text))

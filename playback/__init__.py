@@ -1,0 +1,1 @@
+"""A song excerpt, a sentence or a tune as phone-ready sound."""

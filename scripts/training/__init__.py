@@ -1,0 +1,1 @@
+"""Seeded scripts that rebuild every model in the package. `docs/training.md` gives their order."""

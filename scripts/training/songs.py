@@ -1,0 +1,35 @@
+"""The melodies of the public song sets, read once and kept."""
+
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+
+from midi_library.errors import RefusedError
+from midi_library.lyrics import read_lyrics
+from midi_library.melody import choose_melody
+from midi_library.score import read_score
+from scripts.training.corpus import unpacked
+
+DISTRACTORS = ("essen", "nottingham", "lakh", "lakh-lines")
+Songs = list[tuple[str, np.ndarray]]  # the lower-case file stem less its version number, and the melody
+
+
+def load_songs(data: Path, work: Path, *sets: str) -> Songs:
+    return [song for name in sets for song in _load_set(data, work, name)]
+
+
+def _load_set(data: Path, work: Path, name: str) -> Songs:
+    kept = work / f"{name}.melodies"
+    if not kept.exists():
+        songs = []
+        for path in sorted(unpacked(data / f"songs/{name}.tar.xz", work).rglob("*.mid")):
+            try:
+                score = read_score(path.read_bytes())
+                melody = choose_melody(score, np.array([second for second, _ in read_lyrics(score, "latin-1")]))
+            except RefusedError:
+                continue
+            songs.append((re.sub(r"\.\d+$", "", path.stem).lower(), melody))
+        kept.write_bytes(pickle.dumps(songs))
+    return pickle.loads(kept.read_bytes())

@@ -1,0 +1,68 @@
+"""Catalogs and heard hums that are made once and kept, so that an experiment takes seconds."""
+
+import pickle
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp import RATE
+from dsp.notes import Hum
+from dsp.onsets import find_onsets
+from dsp.phone_line import LINES, over_line
+from dsp.pitch import PitchCurve, track_pitch
+from midi_library.shard_file import read_shard, write_shard
+from scripts.training.corpus import Recording, recordings
+from scripts.training.hardships import degrade
+from scripts.training.songs import load_songs
+from search.method import Shard
+from search.tuned import Tuned
+
+HUMMED = ("mir-qbsh", "ioacas")
+CATALOGS = {
+    "small": (*HUMMED, "essen"),
+    "large": (*HUMMED, "essen", "nottingham", "lakh", "lakh-lines"),
+    "arrangements": ("lakh",),
+}
+
+
+class TrialCatalog(NamedTuple):
+    shards: list[Shard]
+    names: np.ndarray  # by song ID
+
+    def ids_of(self, recording: Recording) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.names, recording.songs))
+
+
+def load_catalog(data: Path, work: Path, name: str) -> TrialCatalog:
+    """One shard for each song set."""
+    method, shards, names = Tuned(), [], list[str]()
+    for song_set in CATALOGS[name]:
+        songs, folder = load_songs(data, work, song_set), work / f"{song_set}.shards"
+        folder.mkdir(exist_ok=True)
+        while not (found := next(filter(None, (read_shard(path, method.signature) for path in folder.iterdir())), None)):
+            write_shard(folder, method.signature, method.build([melody for _, melody in songs]))
+        shards.append(Shard(found, len(names) + np.arange(len(songs)), np.ones(len(songs), bool)))
+        names += [stem for stem, _ in songs]
+    return TrialCatalog(shards, np.array(names))
+
+
+def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Recording, Hum]]:
+    """`line` is one of `LINES`; any other name seeds random hardships, with the hum's start often cut off."""
+    chosen = [recording for recording in recordings(data, collection) if recording.part == part]
+    kept = work / f"{collection}-{part}-{line}.curves"
+    if not kept.exists():
+        rng = np.random.default_rng(zlib.crc32(line.encode()))
+        kept.write_bytes(pickle.dumps([_hear(recording.read(), line, rng) for recording in chosen]))
+    curves = pickle.loads(kept.read_bytes())
+    return [(recording, Hum(curve, find_onsets(curve))) for recording, curve in zip(chosen, curves, strict=True)]
+
+
+def _hear(samples: np.ndarray, line: str, rng: np.random.Generator) -> PitchCurve:
+    if line in LINES:
+        return track_pitch(over_line(samples, line, rng))
+    # Nearly all of these hums open a phrase, and most open a song. Cutting in teaches a model not to count on that.
+    start = int(rng.uniform(0.5, 0.25 * len(samples) / RATE) * RATE) if rng.random() < 0.7 else 0
+    length = int(rng.uniform(5, 16) * RATE)
+    return track_pitch(degrade(samples[start : start + length], rng))

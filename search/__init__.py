@@ -1,0 +1,1 @@
+"""Indexes, alignment, ranking and just-play. Knows melodies and features; not files, SQL or SIP."""

@@ -1,0 +1,217 @@
+"""Local alignment of a hum's spans with a song's notes, by dynamic programming.
+
+Row `i` holds the best paths that have used the hum up to onset `i`; column `j`, those that end on note `j`. Each cell
+also carries the key and tempo of its path, which follow the singer note by note, so no key or tempo is searched for.
+A row depends on earlier rows only, which lets the inner loop run over many notes, and many songs, side by side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from search.costs import Costs
+from search.spans import MOST_PIECES, Spans, price_spans
+
+MOST_MERGED = 3  # song notes that one span may stand for
+BLOCK_NOTES = 400  # aligned together; about what stays in the fastest cache
+LAST_NOTE_SECONDS = 1.0
+BARRED = 1e4
+FRESH, JUMPED = -1, -2  # moves that open a path; other moves are `span * MOST_MERGED + merged - 1`
+SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)
+f32 = np.float32
+
+
+class Notes(NamedTuple):
+    """Melody lines laid end to end."""
+
+    pitches: np.ndarray
+    gaps: np.ndarray  # seconds to the next note of the line
+
+
+class Path(NamedTuple):
+    """An alignment, one entry a step. Key and tempo are as they stood before the step."""
+
+    score: float
+    spans: np.ndarray
+    notes: np.ndarray  # the first song note of each step, counted from the start of the passage
+    merged: np.ndarray  # how many song notes it took
+    keys: np.ndarray
+    tempos: np.ndarray  # log of hummed length over written length
+    doubts: np.ndarray  # 1 on the first step, then falling as key and tempo settle
+
+
+class Aligner:
+    """Aligns one hum with passages, each given as a (first, after last) pair of places in some `Notes`."""
+
+    def __init__(self, spans: Spans, costs: Costs) -> None:
+        self._hum = (spans.first, spans.last, price_spans(spans, costs))
+        self._costs = costs
+
+    def scores(self, notes: Notes, passages: np.ndarray) -> np.ndarray:
+        """The best score in each passage, without jumps."""
+        return _scores(*self._hum, *notes, passages, self._costs)
+
+    def path(self, notes: Notes, first: int, last: int) -> Path:
+        """The best path through one passage, which may jump."""
+        score, steps, states = _trace(*self._hum, *notes, np.array([[first, last]]), self._costs)
+        return Path(score, *steps.T, *states.T)
+
+
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, costs: Costs) -> np.ndarray:
+    """For the 1, 2 or 3 notes that end in each column: pitch, log length, cost, and two eases.
+
+    Barred columns stand before each passage, so that no path runs from one into the next.
+    """
+    width = (passages[:, 1] - passages[:, 0] + 1).sum() + MOST_MERGED - 1
+    priced = np.zeros((MOST_MERGED, 5, width), f32)
+    priced[:, 2] = BARRED
+    column = MOST_MERGED - 1
+    for passage in range(len(passages)):
+        first, last = passages[passage, 0], passages[passage, 1]
+        column += 1
+        for note in range(first, last):
+            main, seconds, mixed = note, f32(0), False
+            for extra in range(min(MOST_MERGED, note - first + 1)):
+                seconds += gaps[note - extra]
+                mixed |= pitches[note - extra] != pitches[note]
+                main = note - extra if gaps[note - extra] >= gaps[main] else main
+                lost = extra * (costs.merge + costs.merge_pitch * mixed) + costs.merge_seconds * (seconds - gaps[main])
+                leap = abs(f32(pitches[main]) - f32(pitches[max(first, note - extra - 1)]))
+                priced[extra, 0, column] = pitches[main]
+                priced[extra, 1, column] = _log(seconds)
+                priced[extra, 2, column] = lost
+                priced[extra, 3, column] = 1 / (1 + costs.leap_ease * min(leap, 12))
+                priced[extra, 4, column] = 1 / (1 + costs.rest_ease * gaps[note] * gaps[note])
+            column += 1
+    return priced
+
+
+@njit(cache=True, fastmath=True, nogil=True, inline="always")
+def _log(value: np.float32) -> np.float32:
+    """Within 0.01 of the logarithm from 0.04 to 10, at a fraction of its cost."""
+    root = np.sqrt(np.sqrt(value))
+    return f32(8) * (root - f32(1)) / (f32(1) + root) * (f32(1) + ((root - f32(1)) / (root + f32(1))) ** 2 / f32(3))
+
+
+@njit(cache=True, fastmath=True, nogil=True, inline="always")
+def _advance(
+    table: np.ndarray, row: int, source: int, priced: np.ndarray, spans: np.ndarray, span: int, extra: int, costs: Costs
+) -> None:
+    """Offer every cell of `row` the path that takes one span as the `extra + 1` notes which end there."""
+    sung, length, gain = spans[span, 0], spans[span, 1], spans[span, 2]
+    pitch_price, long_price, short_price = spans[span, 3], spans[span, 4], spans[span, 5]
+    move, zero, one = f32(span * MOST_MERGED + extra), f32(0), f32(1)
+    for n in range(table.shape[2] - MOST_MERGED):
+        j, i = np.uint64(n + MOST_MERGED), np.uint64(n + MOST_MERGED - 1 - extra)
+        key, tempo, doubt = table[source, KEY, i], table[source, TEMPO, i], table[source, DOUBT, i]
+        off, late = sung - priced[extra, 0, j] - key, length - priced[extra, 1, j] - tempo
+        wrong = min(abs(off), abs(abs(off) - f32(12)) + f32(costs.octave)) * priced[extra, 3, j]
+        cost = pitch_price * min(max(wrong - f32(costs.pitch_free), zero), f32(costs.pitch_cap))
+        price = long_price if late > zero else short_price * priced[extra, 4, j]
+        cost += min(price * max(abs(late) - f32(costs.length_free), zero), f32(costs.length_cap))
+        cost += f32(costs.tempo) * max(abs(tempo) - f32(costs.tempo_free), zero)
+        opening = doubt == one
+        score = table[source, SCORE, i] + (f32(0.1) if opening else gain - cost) - priced[extra, 2, j]
+
+        off_limit, late_limit = f32(costs.key_limit) + f32(2) * doubt, f32(costs.tempo_limit) + doubt
+        key += off if opening else max(doubt, f32(costs.key_follow)) * min(max(off, -off_limit), off_limit)
+        tempo += late if opening else max(doubt, f32(costs.tempo_follow)) * min(max(late, -late_limit), late_limit)
+        if opening:
+            score += f32(0.3) * gain
+        better = score > table[row, SCORE, j]
+        table[row, SCORE, j] = score if better else table[row, SCORE, j]
+        table[row, KEY, j] = key if better else table[row, KEY, j]
+        table[row, TEMPO, j] = tempo if better else table[row, TEMPO, j]
+        table[row, DOUBT, j] = doubt * f32(0.6) if better else table[row, DOUBT, j]
+        table[row, MOVE, j] = move if better else table[row, MOVE, j]
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _fill(
+    table: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, spans: np.ndarray, priced: np.ndarray, costs: Costs
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns (each column's best score, the best cell before each row).
+
+    A table with a row for every onset is kept whole and allows jumps. A shorter one is reused as a ring.
+    """
+    rows, _, width = table.shape
+    whole = rows > MOST_PIECES + 1
+    best, leaders = np.zeros(width, f32), np.zeros((lasts[-1] + 2, 2), np.int64)
+    span, lead = 0, f32(0)
+    for onset in range(lasts[-1] + 1):
+        row = onset % rows
+        opening = (f32(0), f32(0), f32(0), f32(1), f32(FRESH))
+        if lead > costs.jump:
+            i, j = leaders[onset, 0], leaders[onset, 1]
+            opening = (f32(lead - costs.jump), table[i, KEY, j], table[i, TEMPO, j], f32(0.3), f32(JUMPED))
+        for field in range(5):
+            value = opening[field]
+            for j in range(width):
+                table[row, field, j] = value
+        while span < len(lasts) and lasts[span] == onset:
+            for extra in range(max(1, MOST_MERGED + 1 - (onset - firsts[span]))):
+                _advance(table, row, firsts[span] % rows, priced, spans, span, extra, costs)
+            span += 1
+        for j in range(width):
+            best[j] = max(best[j], table[row, SCORE, j])
+        if whole:
+            column = table[row, SCORE].argmax()
+            leaders[onset + 1] = leaders[onset]
+            if table[row, SCORE, column] > lead:
+                lead, leaders[onset + 1, 0], leaders[onset + 1, 1] = table[row, SCORE, column], row, column
+    return best, leaders
+
+
+@njit(cache=True, nogil=True)
+def _scores(
+    firsts: np.ndarray,
+    lasts: np.ndarray,
+    spans: np.ndarray,
+    pitches: np.ndarray,
+    gaps: np.ndarray,
+    passages: np.ndarray,
+    costs: Costs,
+) -> np.ndarray:
+    scores, done = np.zeros(len(passages), f32), 0
+    while done < len(passages):
+        stop, notes = done, 0
+        while stop < len(passages) and notes < BLOCK_NOTES:
+            notes, stop = notes + passages[stop, 1] - passages[stop, 0], stop + 1
+        priced = _price_notes(pitches, gaps, passages[done:stop], costs)
+        best, _ = _fill(np.empty((MOST_PIECES + 1, 5, priced.shape[2]), f32), firsts, lasts, spans, priced, costs)
+        column = MOST_MERGED - 1
+        for passage in range(done, stop):
+            width = passages[passage, 1] - passages[passage, 0] + 1
+            scores[passage], column = best[column : column + width].max(), column + width
+        done = stop
+    return scores
+
+
+@njit(cache=True, nogil=True)
+def _trace(
+    firsts: np.ndarray,
+    lasts: np.ndarray,
+    spans: np.ndarray,
+    pitches: np.ndarray,
+    gaps: np.ndarray,
+    passages: np.ndarray,
+    costs: Costs,
+) -> tuple[float, np.ndarray, np.ndarray]:
+    priced = _price_notes(pitches, gaps, passages, costs)
+    table = np.empty((max(lasts[-1] + 1, MOST_PIECES + 2), 5, priced.shape[2]), f32)
+    _, leaders = _fill(table, firsts, lasts, spans, priced, costs)
+    row, column = leaders[-1, 0], leaders[-1, 1]
+    score, count = table[row, SCORE, column], 0
+    steps, states = np.empty((len(table), 3), np.int64), np.empty((len(table), 3), f32)
+    while table[row, MOVE, column] != FRESH:
+        if table[row, MOVE, column] == JUMPED:
+            row, column = leaders[row, 0], leaders[row, 1]
+            continue
+        span, extra = divmod(int(table[row, MOVE, column]), MOST_MERGED)
+        row, column = firsts[span], column - extra - 1
+        steps[count, 0], steps[count, 1], steps[count, 2] = span, column - MOST_MERGED + 1, extra + 1
+        states[count] = table[row, KEY : DOUBT + 1, column]
+        count += 1
+    return score, steps[:count][::-1], states[:count][::-1]

@@ -1,0 +1,68 @@
+"""The shape that every search method has: build an index from melodies, then rank songs for a sound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from search.lines import Arrays
+
+Status = Literal["match", "unsure", "no_match", "no_tune", "too_short", "error"]
+MATCH_CHANCE = 0.9  # higher is wrong less often when sure, and sure less often
+GUESS_CHANCE = 0.1  # below this the best song is not worth playing
+
+
+class Shard(NamedTuple):
+    """The index of some of the catalog's songs."""
+
+    arrays: Arrays
+    song_ids: np.ndarray
+    live: np.ndarray  # False for songs that have since been removed or changed
+
+
+class Overlay(NamedTuple):
+    """Where the hum lies on a melody: the hum's second and key at each of the notes that were matched."""
+
+    notes: np.ndarray  # places in the song's melody array
+    counts: np.ndarray  # how many notes were hummed as one
+    starts: np.ndarray
+    ends: np.ndarray
+    keys: np.ndarray  # semitones from the written pitch to the sung one
+
+
+class Candidate(NamedTuple):
+    song_id: int
+    odds: float  # log odds, comparable within one ranking
+    start_note: int  # the just-play note: a place in the song's melody array
+    overlay: Overlay | None = None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    candidates: list[Candidate] = field(default_factory=list)  # best first, one a song
+    absent_odds: float = 0.0  # that the song is none of these
+    refusal: Status | None = None  # set when the sound was not worth searching for
+
+    def chances(self) -> np.ndarray:
+        odds = np.array([*(candidate.odds for candidate in self.candidates), self.absent_odds])
+        weights = np.exp(odds - odds.max())
+        return (weights / weights.sum())[:-1]
+
+    def status(self) -> Status:
+        best = self.chances().max(initial=0)
+        return self.refusal or ("match" if best >= MATCH_CHANCE else "unsure" if best >= GUESS_CHANCE else "no_match")
+
+
+class Method(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def signature(self) -> str:
+        """Changes whenever an index built earlier would no longer do."""
+
+    def build(self, melodies: Sequence[np.ndarray]) -> Arrays: ...
+
+    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
+        """At least the `top` best songs, where that many were considered."""
