@@ -1,5 +1,6 @@
 """From a voice to notes: one pitch between one onset and the next."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from dsp.onsets import Onsets, find_onsets
 from dsp.pitch import PitchCurve, track_pitch
 from dsp.spectrum import HOP_SECONDS
 
-SURE_ONSET = 0.35  # above this chance an onset opens a note of the transcription
+SURE_ONSET = 0.45  # above this chance an onset opens a note of the transcription
 ATTACK_FRAMES = 6  # singers slide into a note, so its opening counts for less
 
 NOTE = np.dtype([("start", "f4"), ("seconds", "f4"), ("pitch", "f4"), ("chance", "f4")])
@@ -39,7 +40,7 @@ class Hum:
         sure[:1] = True
         edges = self.edges[np.append(sure, True)]
         notes = np.empty(len(edges) - 1, NOTE)
-        for n, (first, last) in enumerate(zip(edges, edges[1:], strict=False)):
+        for n, (first, last) in enumerate(itertools.pairwise(edges)):
             sounding = last - first - self.curve.voiced[first:last][::-1].argmax()
             pitch, _ = note_pitch(self.curve.pitches[first:last], self.weights[first:last])
             notes[n] = first * HOP_SECONDS, sounding * HOP_SECONDS, pitch, 0

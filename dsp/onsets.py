@@ -35,7 +35,11 @@ def onset_cues(curve: PitchCurve) -> np.ndarray:
     clock = np.arange(len(curve.pitches))
     known = curve.voiced if curve.voiced.any() else slice(None)
     pitches = np.interp(clock, clock[known], curve.pitches[known])
-    moves = np.tanh([(pitches.take(clock + n, mode="clip") - pitches.take(clock - n, mode="clip")) / 2 for n in (1, 3, 7)])
+    moves = np.tanh(
+        [(pitches.take(clock + n, mode="clip") - pitches.take(clock - n, mode="clip")) / 2 for n in (1, 3, 7)]
+    )
     rise = np.diff(curve.levels[:, 4:6], axis=0, prepend=curve.levels[:1, 4:6]) * 4
-    cues = np.c_[curve.levels, rise, curve.voicing, curve.clarity, curve.voicing * curve.clarity, moves.T, np.abs(moves).T]
+    cues = np.c_[
+        curve.levels, rise, curve.voicing, curve.clarity, curve.voicing * curve.clarity, moves.T, np.abs(moves).T
+    ]
     return cues.astype(np.float32)

@@ -33,7 +33,7 @@ class Evidence(NamedTuple):
 
 
 def gather_evidence(samples: np.ndarray) -> Evidence:
-    samples = samples - samples.mean()
+    samples = samples - samples.sum() / max(1, len(samples))
     spectra = magnitudes(samples)[:, LOW_BIN:HIGH_BIN]
     noise = steady_noise(spectra)
     cleaned = np.maximum(spectra - np.float32(1.5) * noise, 0)

@@ -50,7 +50,11 @@ def fundamentals(power: np.ndarray) -> np.ndarray:
         spectrum, best, peaks = power[frame], 0.0, 0
         least = PEAK_SHARE * spectrum.mean()
         for peak in range(low, high):
-            if peaks < PEAKS and spectrum[peak] > max(least, spectrum[peak - 1]) and spectrum[peak] >= spectrum[peak + 1]:
+            if (
+                peaks < PEAKS
+                and spectrum[peak] > max(least, spectrum[peak - 1])
+                and spectrum[peak] >= spectrum[peak + 1]
+            ):
                 peaks += 1
                 for number in range(1, HARMONICS + 1):
                     score = 0.0

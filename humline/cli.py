@@ -12,7 +12,20 @@ from humline import __version__
 from humline.context import Context
 from humline.output import note
 
-COMMANDS = ("demo", "doctor", "catalog", "search", "analyze", "play", "eval", "serve", "front", "status", "call", "calls")
+COMMANDS = (
+    "demo",
+    "doctor",
+    "catalog",
+    "search",
+    "analyze",
+    "play",
+    "eval",
+    "serve",
+    "front",
+    "status",
+    "call",
+    "calls",
+)
 EXIT_INTERRUPTED = 130
 
 
@@ -33,7 +46,11 @@ def main(words: Sequence[str] | None = None) -> int:
         return 1
     except _expected_errors() as error:
         unusable = isinstance(error, OSError) and error.strerror
-        note(f"humline: {getattr(error, 'filename', None) or 'cannot go on'}: {unusable}" if unusable else f"humline: {error}")
+        note(
+            f"humline: {getattr(error, 'filename', None) or 'cannot go on'}: {unusable}"
+            if unusable
+            else f"humline: {error}"
+        )
         return 1
 
 

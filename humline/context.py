@@ -33,7 +33,9 @@ class Context:
         """`overrides` are command-line options by their setting's name, such as `sip.lines`. None means not given."""
         from humline.settings import load_settings
 
-        return load_settings(getattr(self._args, "config", None), {"data": getattr(self._args, "data", None), **overrides})
+        return load_settings(
+            getattr(self._args, "config", None), {"data": getattr(self._args, "data", None), **overrides}
+        )
 
     @cached_property
     def catalog(self) -> "Catalog":

@@ -49,7 +49,9 @@ def progress(doing: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = doing, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
     live = sys.stderr.isatty()
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not live, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, disable=not live, redirect_stdout=False
+    ) as bar:
         task, told = bar.add_task(doing, total=None), bar.get_time()
 
         def update(done: int, total: int) -> None:

@@ -5,6 +5,7 @@ A dialogue is written as a generator that yields actions, and yields `Wait` to b
 
 import math
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -170,5 +171,6 @@ def _with_apology(script: Script[None]) -> Script[None]:
     try:
         yield from script
     except _TroubleError:
-        yield from play_through("apology")
+        with suppress(_TroubleError):
+            yield from play_through("apology")
     yield HangUp()

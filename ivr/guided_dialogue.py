@@ -63,7 +63,9 @@ def _present(senses: Senses, answer: Answer) -> Script[bool]:
         elif key == NEXT:
             sounds = ["no_more"]
         elif key == LIST:
-            sounds = [Sentence("listed_with_artist" if hit.artist else "listed", hit, n) for n, hit in enumerate(hits, 1)]
+            sounds = [
+                Sentence("listed_with_artist" if hit.artist else "listed", hit, n) for n, hit in enumerate(hits, 1)
+            ]
         elif key == REPLAY:
             sounds = _song(hits[place])
         else:

@@ -47,7 +47,9 @@ def write_config(folder: Path, settings: Settings, targets: Sequence[Address], p
     if "tls" in sip.transports:
         (folder / "tls.cfg").write_text(
             f"[server:default]\nmethod = TLSv1.2+\nverify_certificate = no\nrequire_certificate = no\n{tls_lines}"
-            f"[client:default]\nmethod = TLSv1.2+\nverify_certificate = yes\nca_list = {registration.authorities}\n"
+            "[client:default]\nmethod = TLSv1.2+\nverify_certificate = yes\nrequire_certificate = yes\n"
+            + f"ca_list = {registration.tls_authorities}\n"
+            * bool(registration.tls_authorities)
         )
     features = {"WITH_TLS": "tls" in sip.transports, "WITH_REGISTRATION": bool(proxy and registration.registrar)}
     allowed = [f'is_in_subnet($si, "{network}")' if network.prefixlen else "1" for network in settings.access.networks]

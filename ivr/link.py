@@ -58,7 +58,7 @@ class Child:
     def __init__(self, target: Callable[..., None], *arguments: object) -> None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        self._process = context.Process(target=_run_child, args=(theirs,))
+        self._process = context.Process(target=_run_child, args=(theirs, logs.level()))
         self._process.start()
         theirs.close()
         self.link, self.pid = Link(ours), self._process.pid
@@ -71,10 +71,10 @@ class Child:
         self._process.close()
 
 
-def _run_child(connection: Connection) -> None:
+def _run_child(connection: Connection, log_level: int) -> None:
     for number in signal.SIGINT, signal.SIGTERM:  # they reach the whole group, and the parent decides when this ends
         signal.signal(number, signal.SIG_IGN)
-    logs.set_up()
+    logs.set_up(log_level)
     try:
         target, arguments = connection.recv()
     except EOFError:

@@ -19,12 +19,16 @@ class _Formatter(logging.Formatter):
         return f"{stamp} level={record.levelname.lower()} {' '.join(pairs)}"
 
 
-def set_up() -> None:
+def level() -> int:
+    return _log.getEffectiveLevel()
+
+
+def set_up(least: int = logging.INFO) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler], force=True)
     logging.raiseExceptions = False  # a log on a full disk must not hurt a call
-    _log.setLevel(logging.INFO)
+    _log.setLevel(least)
 
 
 def info(event: str, **fields: object) -> None:

@@ -41,7 +41,9 @@ class Monitor(ThreadingHTTPServer):
         try:
             super().__init__(address, _Handler)
         except OSError as error:
-            raise ServiceError(f"monitor.listen: cannot use {address.host} ({error.strerror}); choose another") from error
+            raise ServiceError(
+                f"monitor.listen: cannot use {address.host} ({error.strerror}); choose another"
+            ) from error
         self.address, self.metrics = Address(address.host, self.server_address[1]), metrics
         self.health: dict[str, Any] = {"status": "starting"}
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()

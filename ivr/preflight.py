@@ -1,14 +1,16 @@
 """Everything that could stop the service, found before it starts and told in one line."""
 
 import importlib
-import os
 import ssl
 from contextlib import closing
+from pathlib import Path
 
 from ivr.errors import ServiceError
 from ivr.settings import PORTS_A_WORKER, Settings
 from midi_library.catalog import Catalog
 from playback.synth import find_soundfont, load_fluidsynth
+
+MOST_AUTHORITIES = 10  # pjsua2 names them all in each handshake, and hangs on a system's whole bundle
 
 
 def check_front(settings: Settings) -> None:
@@ -39,8 +41,8 @@ def check_service(settings: Settings) -> None:
         raise ServiceError("registration.registrar is set, so set registration.user too")
     if registration.registrar and registration.transport not in sip.transports:
         raise ServiceError(f"the registrar uses {registration.transport}; add that to sip.transports")
-    if registration.transport == "tls" and not os.path.isfile(registration.authorities):
-        raise ServiceError("a TLS registrar needs registration.tls_authorities: a PEM file to check it against")
+    if registration.transport == "tls" or registration.tls_authorities:
+        _check_authorities(registration.tls_authorities)
     if settings.webhook.url and not settings.webhook.secret.get_secret_value():
         raise ServiceError("webhook.url needs a secret to sign with; set webhook.secret_file or HUMLINE_WEBHOOK_SECRET")
     importlib.import_module("ivr.sip_stack")
@@ -49,3 +51,12 @@ def check_service(settings: Settings) -> None:
     find_soundfont(settings.playback.soundfont)
     with closing(Catalog(settings.data)) as catalog:
         catalog.require_songs()
+
+
+def _check_authorities(path: Path | None) -> None:
+    count = path.read_bytes().count(b"BEGIN CERTIFICATE") if path and path.is_file() else 0
+    if not 0 < count <= MOST_AUTHORITIES:
+        raise ServiceError(
+            "set registration.tls_authorities to a PEM file with the authority that signed the registrar's "
+            f"certificate, and at most {MOST_AUTHORITIES} in all"
+        )

@@ -11,7 +11,6 @@ from ivr.address import Address
 
 LINES_A_WORKER = 4  # all that one process of the pjsua2 wheel takes
 PORTS_A_WORKER = 20
-SYSTEM_AUTHORITIES = "/etc/ssl/certs/ca-certificates.crt"
 Value = TypeVar("Value")
 
 
@@ -81,10 +80,6 @@ class Registration(Section):
     @property
     def transport(self) -> str:
         return self.registrar.partition(";transport=")[2] or "udp"
-
-    @property
-    def authorities(self) -> str:
-        return str(self.tls_authorities or SYSTEM_AUTHORITIES)
 
 
 class Access(Section):

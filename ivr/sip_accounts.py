@@ -16,14 +16,21 @@ def open_transports(stack: SipStack, assignment: Assignment) -> None:
     """Behind a proxy a worker speaks plain UDP on loopback, and the proxy speaks for it."""
     settings = assignment.settings
     for name in ["udp"] if assignment.proxy else settings.sip.transports:
-        address, config = assignment.address if assignment.proxy else settings.sip.address_for(name), pj.TransportConfig()
+        address, config = (
+            assignment.address if assignment.proxy else settings.sip.address_for(name),
+            pj.TransportConfig(),
+        )
         config.port, config.boundAddress = address.port, "" if address.host == EVERYWHERE else address.host
         if settings.sip.public_address and not assignment.proxy:
             config.publicAddress = str(settings.sip.public_address)
         if name == "tls":
             tls = config.tlsConfig
             tls.certFile, tls.privKeyFile = str(settings.sip.tls_certificate), str(settings.sip.tls_key)
-            tls.CaListFile, tls.verifyServer, tls.proto = settings.registration.authorities, True, TLS_1_2_AND_LATER
+            tls.CaListFile, tls.verifyServer, tls.proto = (
+                str(settings.registration.tls_authorities or ""),
+                True,
+                TLS_1_2_AND_LATER,
+            )
         try:
             stack.endpoint.transportCreate(TRANSPORTS[name], config)
         except pj.Error as error:

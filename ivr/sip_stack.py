@@ -6,8 +6,10 @@ So the owner collects all garbage itself, and audio ports are made once and neve
 
 import ctypes
 import gc
+import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from dsp import RATE
@@ -31,7 +33,8 @@ class SipStack:
     def __init__(self, lines: int, codecs: Sequence[str]) -> None:
         gc.disable()
         self.endpoint = pj.Endpoint()
-        self.endpoint.libCreate()
+        with _standard_output_muted():  # it logs there before it can be told not to
+            self.endpoint.libCreate()
         config = pj.EpConfig()
         config.uaConfig.threadCnt, config.uaConfig.mainThreadOnly = 0, True
         config.uaConfig.maxCalls, config.uaConfig.userAgent = lines, "Humline"
@@ -80,7 +83,11 @@ class AudioPort(pj.AudioMediaPort):
         self.wire.receive(_bytes_of(frame.buf) if frame.type == pj.PJMEDIA_FRAME_TYPE_AUDIO else b"")
 
     def onFrameRequested(self, frame: Any) -> None:
-        frame.type, frame.buf, frame.size = pj.PJMEDIA_FRAME_TYPE_AUDIO, pj.ByteVector(self.wire.next_frame()), FRAME_BYTES
+        frame.type, frame.buf, frame.size = (
+            pj.PJMEDIA_FRAME_TYPE_AUDIO,
+            pj.ByteVector(self.wire.next_frame()),
+            FRAME_BYTES,
+        )
 
 
 class Leg(pj.Call):
@@ -128,6 +135,19 @@ class Leg(pj.Call):
 
     def onCallReplaceRequest(self, request: Any) -> None:
         request.statusCode = pj.PJSIP_SC_DECLINE
+
+
+@contextmanager
+def _standard_output_muted() -> Iterator[None]:
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)
 
 
 def _bytes_by_pointer(vector: Any) -> bytes:

@@ -20,7 +20,9 @@ ANSWER_SECONDS = 10.0
 BEEP_WAIT_SECONDS = 12.0  # hum anyway after this, in case the far end has a beep of its own
 BEEP_FRAMES = 5
 FIRST_KEY_SECONDS, KEY_SECONDS, COMMA_SECONDS = 3.0, 3.0, 2.0
-_URI = re.compile(r"sip:(?:[^@\s<>]+@)?(?P<host>[\w.\-]+)(?::(?P<port>\d{1,5}))?(?:;transport=(?P<transport>udp|tcp|tls))?")
+_URI = re.compile(
+    r"sip:(?:[^@\s<>]+@)?(?P<host>[\w.\-]+)(?::(?P<port>\d{1,5}))?(?:;transport=(?P<transport>udp|tcp|tls))?"
+)
 _BEEP_WAVE = np.exp(2j * np.pi * BEEP_HERTZ * np.arange(int(FRAME_SECONDS * RATE)) / RATE)
 
 

@@ -54,7 +54,9 @@ class Supervisor:
                 self.ready.set()
                 notify("READY=1")
                 monitor = self._monitor and str(self._monitor.address)
-                logs.info("ready", listen=str(self._settings.sip.listen), lines=self._settings.sip.lines, monitor=monitor)
+                logs.info(
+                    "ready", listen=str(self._settings.sip.listen), lines=self._settings.sip.lines, monitor=monitor
+                )
             while not self._stop_requests:
                 self._turn(restart=True)
                 if self._kamailio:
@@ -70,7 +72,9 @@ class Supervisor:
             while len(own) <= sip.workers:
                 own.add(free_address())
             proxy, addresses = Proxy(own.pop(), secrets.token_hex(16)), sorted(own)
-            self._kamailio = Kamailio(settings, addresses, proxy, lambda source: self._refused(Refusal("source", source)))
+            self._kamailio = Kamailio(
+                settings, addresses, proxy, lambda source: self._refused(Refusal("source", source))
+            )
             cleanup.callback(self._kamailio.close)
         if self._webhook:
             cleanup.callback(self._webhook.close)
@@ -133,7 +137,9 @@ class Supervisor:
             return
         del slot.calls[record.call_id]
         self._finished_calls += 1
-        logs.info("call_ended", call_id=record.call_id, outcome=record.outcome, by=record.ended_by, seconds=record.seconds)
+        logs.info(
+            "call_ended", call_id=record.call_id, outcome=record.outcome, by=record.ended_by, seconds=record.seconds
+        )
         self._metrics.calls.labels(record.outcome).inc()
         if record.wait_ms is not None:
             self._metrics.wait.observe(record.wait_ms / 1000)

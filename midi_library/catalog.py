@@ -2,23 +2,21 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from midi_library.answer import Answer
-from midi_library.errors import CatalogError, NoSuchSongError, RefusedError
+from midi_library.errors import CatalogError
 from midi_library.finder import answer_from
 from midi_library.importer import Outcome, import_sources
 from midi_library.indexes import Index, Progress
-from midi_library.parallel import in_parallel
-from midi_library.reading import Reading, digest_of, read_song
+from midi_library.reading import read_song
 from midi_library.score import Score, read_score
 from midi_library.song import Song
 from midi_library.sources import Source
-from midi_library.store import Origin, Store, stamp_of
+from midi_library.store import Store
 from midi_library.text import searchable, tidy
 from search.methods import DEFAULT_METHOD, METHODS
 
@@ -77,17 +75,17 @@ class Catalog:
     def edit(self, song_id: int, edit: Edit) -> Song:
         with self.store.database.transaction():
             origin = self.store.origin(song_id)
+            if edit.melody_channel is not None:  # first, since it alone can be refused
+                channel = None if edit.melody_channel == AUTOMATIC else edit.melody_channel
+                reading = read_song(self.store.data(song_id), encoding=origin.encoding, channel=channel)
+                self.store.set_melody(song_id, reading)
+                self.store.set_edits(song_id, {"edited_channel": channel})
             if edit.title is not None:
                 self.store.set_edits(song_id, {"edited_title": tidy(edit.title) or None})
             if edit.artist is not None:
                 self.store.set_edits(song_id, {"edited_artist": tidy(edit.artist)})
             if edit.spoken_title is not None:
                 self.store.set_edits(song_id, {"spoken_title": tidy(edit.spoken_title) or None})
-            if edit.melody_channel is not None:
-                channel = None if edit.melody_channel == AUTOMATIC else edit.melody_channel
-                reading = read_song(self.store.data(song_id), encoding=origin.encoding, channel=channel)
-                self.store.set_melody(song_id, reading)
-                self.store.set_edits(song_id, {"edited_channel": channel})
             return self.store.song(song_id)
 
     def remove(self, song_ids: Sequence[int]) -> None:
@@ -97,7 +95,7 @@ class Catalog:
     def require_songs(self) -> None:
         if not self.store.database.rows("SELECT 1 FROM songs LIMIT 1"):
             raise CatalogError(
-                f"the catalog in {self.folder} is empty; run `humline catalog add FOLDER` or `humline catalog add --demo`"
+                f"the catalog in {self.folder} is empty; run `humline catalog add` with a folder, or --demo"
             )
 
     def search(self, samples: np.ndarray, top: int, method: str = DEFAULT_METHOD, *, wait: bool = True) -> Answer:

@@ -75,7 +75,9 @@ def _fit(bar: Bar, chord: tuple[int, int, int]) -> float:
     return sum(beats + 0.6 * (n == 0) for n, (pitch, beats) in enumerate(bar) if pitch and pitch % 12 in chord)
 
 
-def _track(name: str, channel: int, program: int, velocity: int, notes: list[tuple[float, float, int]]) -> mido.MidiTrack:
+def _track(
+    name: str, channel: int, program: int, velocity: int, notes: list[tuple[float, float, int]]
+) -> mido.MidiTrack:
     track = mido.MidiTrack([mido.MetaMessage("track_name", name=name)])
     track.append(mido.Message("program_change", channel=channel, program=program))
     changes = [(start, velocity, pitch) for start, _, pitch in notes]

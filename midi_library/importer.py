@@ -97,9 +97,8 @@ def _keep(store: Store, job: _Job, reading: Reading) -> Outcome:
             if is_real_title(reading.naming.title) and not is_real_title(origin.naming.title):
                 store.rename(twin, reading.naming)
         elif reading.encoding != origin.encoding:
-            if store.song(twin).source == job.shown or len(store.locations(twin)) == 1:
-                store.replace(twin, reading, job.shown)
-                outcome = Outcome(job.shown, "updated", twin, warnings=reading.warnings)
+            store.replace(twin, reading, job.shown)
+            outcome = Outcome(job.shown, "updated", twin, warnings=reading.warnings)
         song_id = twin
     elif known and not any(still_there(other) for other in store.locations(known.song_id) if other != job.location):
         song_id, warnings = known.song_id, reading.warnings

@@ -57,7 +57,9 @@ def read_score(data: bytes) -> Score:
 
     controls = events[(events["status"] >= smf.CONTROL) & (events["status"] < smf.SYSEX)]
     controls = controls[np.argsort(controls["tick"], kind="stable")]
-    drums = _drum_channels(midi, events[events["status"] == smf.SYSEX], controls, notes)
+    sysex = events[events["status"] == smf.SYSEX]
+    drums = _drum_channels(midi, sysex, controls, notes)
+    _transpose(midi, sysex, notes, drums)
     return Score(midi, tempo, notes, controls, events[events["status"] == smf.META], drums, warnings)
 
 
@@ -123,6 +125,16 @@ def _note_ends(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not ended[n] and ends[n] == events[n]["tick"]:
             ends[n] = track_end
     return ends, ended
+
+
+def _transpose(midi: smf.MidiFile, sysex: np.ndarray, notes: np.ndarray, drums: frozenset[int]) -> None:
+    """Apply the universal "master coarse tuning" message to the notes themselves."""
+    messages = ((int(event["tick"]), midi.payload(event)) for event in sysex[sysex["size"] == 7])
+    shifts = sorted((tick, data[5] - 64) for tick, data in messages if (data[0], data[2:4]) == (0x7F, b"\4\4"))
+    if shifts:
+        ticks, semitones = np.array([(-1, 0), *shifts]).T
+        moved = semitones[np.searchsorted(ticks, notes["tick"], side="right") - 1]
+        notes["pitch"] = np.clip(notes["pitch"] + moved * ~np.isin(notes["channel"], list(drums)), 0, 127)
 
 
 def _drum_channels(midi: smf.MidiFile, sysex: np.ndarray, controls: np.ndarray, notes: np.ndarray) -> frozenset[int]:

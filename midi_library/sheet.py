@@ -65,7 +65,9 @@ def _edit_for(song: Song, cells: dict[str, str], encoding: str) -> Edit:
 
     if cells.get("source") and _skeleton(cells["source"]) != _skeleton(tidy(song.source)):
         raise CatalogError(f"song {song.id} is {song.source}, not this row's source; export the sheet again")
-    changed = {name: cells[name] for name in TEXT_COLUMNS if name in cells and differs(cells[name], getattr(song, name) or "")}
+    changed = {
+        name: cells[name] for name in TEXT_COLUMNS if name in cells and differs(cells[name], getattr(song, name) or "")
+    }
     channel = None
     if "melody_channel" in cells:
         automatic = cells["melody_channel"].casefold() in ("", "auto")

@@ -34,7 +34,9 @@ class Table(NamedTuple):
 def as_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """UTF-8 with the mark that Excel needs. Text that a spreadsheet would reinterpret gets a leading apostrophe."""
     text = io.StringIO()
-    guarded = ([f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell for cell in row] for row in rows)
+    guarded = (
+        [f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell for cell in row] for row in rows
+    )
     csv.writer(text).writerows([columns, *guarded])
     return text.getvalue().encode("utf-8-sig")
 
@@ -75,7 +77,7 @@ def read_table(
 
 def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Stops with an empty line number 0 where the text is not CSV."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
     try:
         for row in reader:
             yield reader.line_num, row
@@ -89,8 +91,10 @@ def _rows(
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise CatalogError(f"{path} has the column {twice[0]} twice; keep one")
     for line, row in lines:
-        if not line or any(cell.count("\n") > 3 for cell in row):
-            raise CatalogError(f"{path} has a quote that is never closed; save it again from the spreadsheet")
+        if not line:
+            raise CatalogError(
+                f"{path} has a quote that is misplaced or never closed; save it again from the spreadsheet"
+            )
         texts = [_unguarded(cell) for cell in row]
         cells = {name: text for name, text in zip(header, texts, strict=False) if name}
         repeats_header = all(columns.get(text.casefold()) == name for name, text in cells.items())

@@ -64,7 +64,9 @@ def _sequence_name(score: Score, encoding: str) -> str | None:
     tracks = score.notes["track"]
     if tracks.min() == 0 < tracks.max() and len(set(score.notes["channel"][tracks == 0].tolist())) == 1:
         return None
-    names = (tidy(data.decode(encoding, "replace")) for event, data in score.texts(smf.TRACK_NAME) if not event["track"])
+    names = (
+        tidy(data.decode(encoding, "replace")) for event, data in score.texts(smf.TRACK_NAME) if not event["track"]
+    )
     return next(filter(is_real_title, names), None)
 
 

@@ -51,7 +51,9 @@ def cut_excerpt(score: Score, melody: np.ndarray, start_tick: int, seconds: floa
     ]
     columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
     order = np.argsort(columns[0], kind="stable")[: MOST_RESTORED + int(MOST_EVENTS_A_SECOND * max(seconds, 1))]
-    return Excerpt(list(zip(*(column[order].tolist() for column in columns), strict=True)), seconds, score.drum_channels)
+    return Excerpt(
+        list(zip(*(column[order].tolist() for column in columns), strict=True)), seconds, score.drum_channels
+    )
 
 
 def _restoring(earlier: np.ndarray) -> np.ndarray:

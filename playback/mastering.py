@@ -29,7 +29,9 @@ def master(blocks: Iterable[np.ndarray], seconds: float) -> Generator[np.ndarray
             powers = [*powers[-11:], float(np.mean(ahead**2))]
         block, wanted = waiting.pop(0), _gain_for(np.array(powers))
         clock = (done + np.arange(len(block))) / RATE
-        fades = np.clip(np.minimum(clock / FADE_IN_SECONDS, (seconds - clock) / min(FADE_OUT_SECONDS, seconds / 4)), 0, 1)
+        fades = np.clip(
+            np.minimum(clock / FADE_IN_SECONDS, (seconds - clock) / min(FADE_OUT_SECONDS, seconds / 4)), 0, 1
+        )
         yield _limit(block * np.linspace(gain or wanted, wanted, len(block)) * fades)
         gain, done = wanted, done + len(block)
 

@@ -84,7 +84,9 @@ class _Player:
         self._synth, self._drum_channels = synth, drum_channels
         self._font = synth.sfload(str(soundfont))
         if self._font < 0:
-            raise PlaybackError(f"FluidSynth cannot load {soundfont}; set playback.soundfont to a General MIDI .sf2 file")
+            raise PlaybackError(
+                f"FluidSynth cannot load {soundfont}; set playback.soundfont to a General MIDI .sf2 file"
+            )
         for channel in range(16):
             self.send(smf.PROGRAM | channel, 0, 0)
 

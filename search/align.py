@@ -15,10 +15,10 @@ from search.spans import MOST_PIECES, Spans, price_spans
 
 MOST_MERGED = 3  # song notes that one span may stand for
 BLOCK_NOTES = 400  # aligned together; about what stays in the fastest cache
-LAST_NOTE_SECONDS = 1.0
+REPEAT_MARGIN = 0.5  # of passages that score this much alike, the earliest is taken
 BARRED = 1e4
 FRESH, JUMPED = -1, -2  # moves that open a path; other moves are `span * MOST_MERGED + merged - 1`
-SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)
+SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)  # a cell; its doubt starts at 1, and falls as key and tempo settle
 f32 = np.float32
 
 
@@ -38,7 +38,6 @@ class Path(NamedTuple):
     merged: np.ndarray  # how many song notes it took
     keys: np.ndarray
     tempos: np.ndarray  # log of hummed length over written length
-    doubts: np.ndarray  # 1 on the first step, then falling as key and tempo settle
 
 
 class Aligner:
@@ -51,6 +50,14 @@ class Aligner:
     def scores(self, notes: Notes, passages: np.ndarray) -> np.ndarray:
         """The best score in each passage, without jumps."""
         return _scores(*self._hum, *notes, passages, self._costs)
+
+    def flawless_score(self) -> float:
+        """What a song would earn that fitted the hum exactly."""
+        firsts, lasts, priced = self._hum
+        best = [0.0] * (lasts[-1] + 1)
+        for first, last, gain in zip(firsts.tolist(), lasts.tolist(), priced[:, 2].tolist(), strict=True):
+            best[last] = max(best[last], best[first] + gain)
+        return max(best)
 
     def path(self, notes: Notes, first: int, last: int) -> Path:
         """The best path through one passage, which may jump."""
@@ -80,7 +87,7 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
                 lost = extra * (costs.merge + costs.merge_pitch * mixed) + costs.merge_seconds * (seconds - gaps[main])
                 leap = abs(f32(pitches[main]) - f32(pitches[max(first, note - extra - 1)]))
                 priced[extra, 0, column] = pitches[main]
-                priced[extra, 1, column] = _log(seconds)
+                priced[extra, 1, column] = np.log(seconds)
                 priced[extra, 2, column] = lost
                 priced[extra, 3, column] = 1 / (1 + costs.leap_ease * min(leap, 12))
                 priced[extra, 4, column] = 1 / (1 + costs.rest_ease * gaps[note] * gaps[note])
@@ -88,44 +95,54 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
     return priced
 
 
-@njit(cache=True, fastmath=True, nogil=True, inline="always")
-def _log(value: np.float32) -> np.float32:
-    """Within 0.01 of the logarithm from 0.04 to 10, at a fraction of its cost."""
-    root = np.sqrt(np.sqrt(value))
-    return f32(8) * (root - f32(1)) / (f32(1) + root) * (f32(1) + ((root - f32(1)) / (root + f32(1))) ** 2 / f32(3))
-
-
-@njit(cache=True, fastmath=True, nogil=True, inline="always")
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 def _advance(
-    table: np.ndarray, row: int, source: int, priced: np.ndarray, spans: np.ndarray, span: int, extra: int, costs: Costs
+    cells: np.ndarray, earlier: np.ndarray, priced: np.ndarray, span: np.ndarray, move: int, costs: Costs
 ) -> None:
-    """Offer every cell of `row` the path that takes one span as the `extra + 1` notes which end there."""
-    sung, length, gain = spans[span, 0], spans[span, 1], spans[span, 2]
-    pitch_price, long_price, short_price = spans[span, 3], spans[span, 4], spans[span, 5]
-    move, zero, one = f32(span * MOST_MERGED + extra), f32(0), f32(1)
-    for n in range(table.shape[2] - MOST_MERGED):
-        j, i = np.uint64(n + MOST_MERGED), np.uint64(n + MOST_MERGED - 1 - extra)
-        key, tempo, doubt = table[source, KEY, i], table[source, TEMPO, i], table[source, DOUBT, i]
-        off, late = sung - priced[extra, 0, j] - key, length - priced[extra, 1, j] - tempo
-        wrong = min(abs(off), abs(abs(off) - f32(12)) + f32(costs.octave)) * priced[extra, 3, j]
-        cost = pitch_price * min(max(wrong - f32(costs.pitch_free), zero), f32(costs.pitch_cap))
-        price = long_price if late > zero else short_price * priced[extra, 4, j]
-        cost += min(price * max(abs(late) - f32(costs.length_free), zero), f32(costs.length_cap))
-        cost += f32(costs.tempo) * max(abs(tempo) - f32(costs.tempo_free), zero)
+    """Offer every cell of a row the path that takes one span as the notes which end in its column.
+
+    Every value is float32 and every choice is a select, so that the loop compiles to wide instructions.
+    """
+    sung, length, gain, pitch_price, long_price, short_price = span[0], span[1], span[2], span[3], span[4], span[5]
+    back, zero, one = np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
+    for n in range(cells.shape[1] - MOST_MERGED):
+        j = np.uint64(n + MOST_MERGED)
+        i = j - back
+        score, key, tempo, doubt = earlier[SCORE, i], earlier[KEY, i], earlier[TEMPO, i], earlier[DOUBT, i]
+        held = cells[SCORE, j], cells[KEY, j], cells[TEMPO, j], cells[DOUBT, j], cells[MOVE, j]
+        off, late = sung - priced[0, j] - key, length - priced[1, j] - tempo
+        wrong = _least(abs(off), abs(abs(off) - f32(12)) + f32(costs.octave)) * priced[3, j]
+        cost = pitch_price * _clip(wrong - f32(costs.pitch_free), zero, f32(costs.pitch_cap))
+        slack = _pick(late > zero, long_price, short_price * priced[4, j]) * (abs(late) - f32(costs.length_free))
+        cost += _clip(slack, zero, f32(costs.length_cap))
+        cost += f32(costs.tempo) * _clip(abs(tempo) - f32(costs.tempo_free), zero, one)
         opening = doubt == one
-        score = table[source, SCORE, i] + (f32(0.1) if opening else gain - cost) - priced[extra, 2, j]
+        score += _pick(opening, f32(costs.opening_gain) * gain, gain - cost) - priced[2, j]
 
         off_limit, late_limit = f32(costs.key_limit) + f32(2) * doubt, f32(costs.tempo_limit) + doubt
-        key += off if opening else max(doubt, f32(costs.key_follow)) * min(max(off, -off_limit), off_limit)
-        tempo += late if opening else max(doubt, f32(costs.tempo_follow)) * min(max(late, -late_limit), late_limit)
-        if opening:
-            score += f32(0.3) * gain
-        better = score > table[row, SCORE, j]
-        table[row, SCORE, j] = score if better else table[row, SCORE, j]
-        table[row, KEY, j] = key if better else table[row, KEY, j]
-        table[row, TEMPO, j] = tempo if better else table[row, TEMPO, j]
-        table[row, DOUBT, j] = doubt * f32(0.6) if better else table[row, DOUBT, j]
-        table[row, MOVE, j] = move if better else table[row, MOVE, j]
+        key += _pick(opening, off, _clip(doubt, f32(costs.key_follow), one) * _clip(off, -off_limit, off_limit))
+        tempo += _pick(opening, late, _clip(doubt, f32(costs.tempo_follow), one) * _clip(late, -late_limit, late_limit))
+        better = score > held[0]
+        cells[SCORE, j] = _pick(better, score, held[0])
+        cells[KEY, j] = _pick(better, key, held[1])
+        cells[TEMPO, j] = _pick(better, tempo, held[2])
+        cells[DOUBT, j] = _pick(better, doubt * f32(costs.settling), held[3])
+        cells[MOVE, j] = _pick(better, f32(move), held[4])
+
+
+@njit(cache=True, fastmath=True)
+def _pick(condition: bool, this: np.float32, that: np.float32) -> np.float32:
+    return this if condition else that
+
+
+@njit(cache=True, fastmath=True)
+def _least(a: np.float32, b: np.float32) -> np.float32:
+    return a if a < b else b
+
+
+@njit(cache=True, fastmath=True)
+def _clip(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
+    return _least(value if value > low else low, high)
 
 
 @njit(cache=True, fastmath=True, nogil=True)
@@ -151,13 +168,20 @@ def _fill(
             for j in range(width):
                 table[row, field, j] = value
         while span < len(lasts) and lasts[span] == onset:
-            for extra in range(max(1, MOST_MERGED + 1 - (onset - firsts[span]))):
-                _advance(table, row, firsts[span] % rows, priced, spans, span, extra, costs)
+            for extra in range(int(spans[span, 6])):
+                _advance(
+                    table[row],
+                    table[firsts[span] % rows],
+                    priced[extra],
+                    spans[span],
+                    span * MOST_MERGED + extra,
+                    costs,
+                )
             span += 1
         for j in range(width):
             best[j] = max(best[j], table[row, SCORE, j])
         if whole:
-            column = table[row, SCORE].argmax()
+            column = (table[row, SCORE] >= table[row, SCORE].max() - REPEAT_MARGIN).argmax()
             leaders[onset + 1] = leaders[onset]
             if table[row, SCORE, column] > lead:
                 lead, leaders[onset + 1, 0], leaders[onset + 1, 1] = table[row, SCORE, column], row, column
@@ -204,7 +228,7 @@ def _trace(
     _, leaders = _fill(table, firsts, lasts, spans, priced, costs)
     row, column = leaders[-1, 0], leaders[-1, 1]
     score, count = table[row, SCORE, column], 0
-    steps, states = np.empty((len(table), 3), np.int64), np.empty((len(table), 3), f32)
+    steps, states = np.empty((len(table), 3), np.int64), np.empty((len(table), 2), f32)
     while table[row, MOVE, column] != FRESH:
         if table[row, MOVE, column] == JUMPED:
             row, column = leaders[row, 0], leaders[row, 1]
@@ -212,6 +236,6 @@ def _trace(
         span, extra = divmod(int(table[row, MOVE, column]), MOST_MERGED)
         row, column = firsts[span], column - extra - 1
         steps[count, 0], steps[count, 1], steps[count, 2] = span, column - MOST_MERGED + 1, extra + 1
-        states[count] = table[row, KEY : DOUBT + 1, column]
+        states[count] = table[row, KEY : TEMPO + 1, column]
         count += 1
     return score, steps[:count][::-1], states[:count][::-1]

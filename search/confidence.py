@@ -1,4 +1,8 @@
-"""Turns the judge's odds into honest chances, by weighing them against the song not being in the catalog at all."""
+"""Turns alignment scores into honest odds, and weighs them against the song not being in the catalog at all.
+
+What a wrong song scores by chance grows with the catalog, with the hum's length, and with how commonplace the hum is.
+The last shows in the score of the crowd: the lines that came well behind the leaders.
+"""
 
 from collections.abc import Sequence
 
@@ -6,16 +10,20 @@ import numpy as np
 
 from dsp.network import Weights
 from dsp.notes import Hum
-from dsp.spectrum import HOP_SECONDS
 from search.method import Shard
 
+CROWD_RANK = 60  # deeper than the versions of any one song reach
 
-def absent_cues(hum: Hum, shards: Sequence[Shard]) -> np.ndarray:
-    """What makes a chance resemblance score well: a big catalog, and a long or clear hum."""
+
+def circumstances(hum: Hum, flawless: float, line_scores: np.ndarray, shards: Sequence[Shard]) -> np.ndarray:
+    """`flawless` is the score of a song that fitted the hum exactly. `line_scores` are sorted, best first."""
     notes = sum(int(np.diff(shard.arrays["song_edges"])[shard.live].sum()) for shard in shards)
-    onsets = hum.onsets.chances.sum()
-    return np.array([1, np.log(max(notes, 1000)) - 12, onsets / 10, np.sqrt(onsets), hum.weights.sum() * HOP_SECONDS / 5])
+    size, onsets = np.log(max(notes, 300)) - 12, float(hum.onsets.chances.sum())
+    crowded = len(line_scores) > CROWD_RANK
+    crowd = (line_scores[CROWD_RANK] - 0.5 * flawless) / 10 if crowded else 0
+    return np.array([1, np.log(onsets / 20), size, size * onsets / 20, flawless / 10, onsets / 10, crowded, crowd])
 
 
-def calibrate(judged: np.ndarray, cues: np.ndarray, weights: Weights) -> tuple[np.ndarray, float]:
-    return judged * weights["scale"], float(cues @ weights["absent"])
+def log_odds(scores: np.ndarray, cues: np.ndarray, weights: Weights) -> np.ndarray:
+    """Each score's odds against the song being absent."""
+    return np.exp(cues[:3] @ weights["scale"]) * (scores - 10 * cues @ weights["chance"])

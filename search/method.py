@@ -33,7 +33,7 @@ class Overlay(NamedTuple):
 
 class Candidate(NamedTuple):
     song_id: int
-    odds: float  # log odds, comparable within one ranking
+    odds: float  # log odds, against the song not being in the catalog
     start_note: int  # the just-play note: a place in the song's melody array
     overlay: Overlay | None = None
 
@@ -41,11 +41,10 @@ class Candidate(NamedTuple):
 @dataclass(frozen=True)
 class Ranking:
     candidates: list[Candidate] = field(default_factory=list)  # best first, one a song
-    absent_odds: float = 0.0  # that the song is none of these
     refusal: Status | None = None  # set when the sound was not worth searching for
 
     def chances(self) -> np.ndarray:
-        odds = np.array([*(candidate.odds for candidate in self.candidates), self.absent_odds])
+        odds = np.array([*(candidate.odds for candidate in self.candidates), 0])
         weights = np.exp(odds - odds.max())
         return (weights / weights.sum())[:-1]
 

@@ -10,12 +10,12 @@ from search.method import Shard
 from search.window_index import Neighbours
 
 SHARPNESS = 25.0  # turns a cosine into log odds, as in the encoder's training
-VOTE_FLOOR = 7.0  # log odds below the best possible at which a neighbour stops counting
+VOTE_FLOOR = 4.0  # log odds below the best possible at which a neighbour stops counting
 FILTER_STRENGTH = 0.5  # 0 judges a neighbour by its fit alone, 1 only by how it stands out from the window's others
 TYPICAL_CROWD = 23.0
 SPREAD_NOTES = 10  # neighbours that put the hum's start this close together support one passage
 MARGIN_NOTES = 4
-ALIGNED_CELLS = 1_600_000  # song notes times hum onsets: the alignment's budget
+ALIGNED_CELLS = 1_000_000  # song notes times hum onsets: the alignment's budget
 
 
 class Passages(NamedTuple):
@@ -29,19 +29,23 @@ class Passages(NamedTuple):
 def distinctive_votes(fits: np.ndarray, strength: float = FILTER_STRENGTH) -> np.ndarray:
     """A commonplace hum window (a scale, a repeated note) is near to a crowd of songs, so its votes count for less."""
     odds = SHARPNESS * fits
-    crowd = odds[:, :1] + np.log(np.exp(odds - odds[:, :1]).sum(axis=1, keepdims=True))
-    return np.logaddexp(0, odds - strength * crowd - (1 - strength) * TYPICAL_CROWD + VOTE_FLOOR) * (fits > -1)
+    crowd = np.log(np.exp(odds).sum(axis=1, keepdims=True))
+    return np.logaddexp(0, odds - strength * crowd - (1 - strength) * TYPICAL_CROWD + VOTE_FLOOR)
 
 
 def propose(
-    neighbours: Neighbours, votes: np.ndarray, windows: np.ndarray, shards: Sequence[Shard], note_budget: int
+    neighbours: Neighbours,
+    votes: np.ndarray,
+    firsts: np.ndarray,
+    hum_notes: int,
+    shards: Sequence[Shard],
+    note_budget: int,
 ) -> Passages:
-    """The best supported passages, up to `note_budget` notes in all."""
-    hum_notes = int(windows.sum(axis=1).max())
-    firsts = np.broadcast_to(windows[:, :1], votes.shape)
+    """The best supported passages, up to `note_budget` notes in all. `firsts`: where each hum window begins."""
+    firsts = np.broadcast_to(firsts[:, None], votes.shape)
     columns = []
     for number, shard in enumerate(shards):
-        own = (neighbours.shards == number) & (votes > 0)
+        own = neighbours.shards == number
         line_edges = shard.arrays["line_edges"]
         support, lines, bounds = _gather(neighbours.notes[own], firsts[own], votes[own], line_edges, hum_notes)
         columns.append((support, np.full(len(lines), number), lines, bounds))

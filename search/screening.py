@@ -1,6 +1,7 @@
 """Tells sounds that hold no tune from those worth searching for."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.notes import Hum
 from dsp.spectrum import HOP_SECONDS
@@ -9,6 +10,9 @@ from search.method import Status
 LEAST_VOICE_SECONDS = 0.15  # less is silence or noise
 LEAST_SECONDS, LEAST_NOTES = 1.5, 5
 LEAST_RANGE_SEMITONES = 0.9  # a tone, steady or interrupted, stays within this
+MACHINE_SEMITONES = 0.15  # a siren or a line tone repeats its two or three pitches this exactly
+# Of `restlessness`. The fitting hums reach 0.6 at most; lively speech starts at 0.8, and flat speech at 0.2.
+SURELY_SPEECH, PERHAPS_SPEECH = 0.7, 0.2
 
 
 def refusal_of(hum: Hum) -> Status | None:
@@ -17,6 +21,23 @@ def refusal_of(hum: Hum) -> Status | None:
         return "no_tune"
     if notes["start"][-1] + notes["seconds"][-1] - notes["start"][0] < LEAST_SECONDS:
         return "too_short"
-    if np.ptp(notes["pitch"]) < LEAST_RANGE_SEMITONES:
+    if np.ptp(notes["pitch"]) < LEAST_RANGE_SEMITONES or restlessness(hum) > SURELY_SPEECH:
         return "no_tune"
-    return "too_short" if len(notes) < LEAST_NOTES else None
+    if len(notes) < LEAST_NOTES:
+        return "too_short"
+    return "no_tune" if _is_signal(notes["pitch"]) else None
+
+
+def restlessness(hum: Hum) -> float:
+    """How far the pitch moves in 64 ms, less the share of the time that it is held. Singing holds; speech slides."""
+    pitches, weights = hum.curve.pitches, hum.weights
+    both = weights[4:] * weights[2:-2] * weights[:-4]
+    moving = (both * np.minimum(np.abs(pitches[4:] - pitches[:-4]), 1.5)).sum() / (both.sum() + 1e-6)
+    held = (np.ptp(sliding_window_view(pitches, 12), axis=1) < 1) & (sliding_window_view(weights, 12).min(axis=1) > 0.1)
+    return float(moving - held.sum() / max(1, np.count_nonzero(weights > 0.1)))
+
+
+def _is_signal(pitches: np.ndarray) -> bool:
+    moved = pitches[np.abs(np.diff(pitches, prepend=np.inf)) > MACHINE_SEMITONES]
+    cycles = (np.abs(moved[period:] - moved[:-period]) for period in (2, 3) if len(moved) >= 2 * period)
+    return any(np.mean(cycle < MACHINE_SEMITONES) >= 0.9 for cycle in cycles)

@@ -9,7 +9,8 @@ from dsp.spectrum import HOP_SECONDS
 from search.costs import Costs
 
 MOST_PIECES = 5
-MOST_PASSED = 3.5  # a span runs over onsets whose surprise adds up to no more than this
+MERGED_SECONDS = (0.22, 0.6)  # a span must be this long to stand for two notes, and for three
+MOST_PASSED = 3.6  # a span runs over onsets whose surprise adds up to no more than this
 
 
 class Spans(NamedTuple):
@@ -51,7 +52,7 @@ def find_spans(hum: Hum) -> Spans:
 
 
 def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
-    """Shaped (spans, 6): pitch, log length, gain, and the prices of being off pitch, too long and too short."""
+    """Shaped (spans, 7): pitch, log length, gain; the prices of being off pitch, long and short; the notes it may be."""
     gain = (
         costs.step_gain
         + costs.onset_gain * spans.expected
@@ -68,5 +69,6 @@ def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
         costs.pitch * (np.clip(spans.sound, 0.02, 0.8) / 0.3) ** costs.pitch_power,
         costs.longer * exactness / (1 + costs.pause_ease * spans.pause),
         costs.shorter * exactness * (spans.last < spans.last[-1]),  # the hum may stop in the middle of a note
+        1 + (spans.passed < 1) * np.searchsorted(MERGED_SECONDS, spans.seconds),
     )
     return np.stack(columns, axis=1).astype(np.float32)

@@ -17,13 +17,13 @@ from search.windows import draw, encode, song_windows
 FILING_GROUPS = 2  # groups tried when a window is filed: more finds a slightly better cell, and slows an import
 PROBING_GROUPS = 12
 PROBES = (3, 64)  # the fewest and most cells that a hum window looks in
-SCAN_BUDGET = 3_000_000  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
-NEIGHBOURS = 64
+SCAN_BUDGET = 800_000  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
+NEIGHBOURS = 63  # odd, so that every parent in the heap has two children
 ENCODED_AT_ONCE = 2048
 
 
 class Neighbours(NamedTuple):
-    """For each hum window its nearest song windows, best first. Places that found none have a fit of -1."""
+    """For each hum window its nearest song windows, in no order. Places that found none have a shard of -1."""
 
     fits: np.ndarray  # cosines
     shards: np.ndarray
@@ -57,19 +57,24 @@ def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weigh
     cells = nearest_cells(vectors, weights, PROBING_GROUPS, probes)
     queries = np.rint(vectors * QUERY_SCALE).astype(np.int16)
     fits = np.full((len(vectors), NEIGHBOURS), -CODE_SCALE * QUERY_SCALE, np.int16)
-    places = np.zeros(fits.shape, np.int64)
+    places = np.full(fits.shape, -1)
+    # Best cells first, to raise the bar early; then cell by cell, so that windows which share one find it in the cache.
+    visits = np.argsort(cells + cell_count(weights) * (np.arange(probes) > 0), axis=None)
     for number, (arrays, _, live) in enumerate(shards):
         index = arrays["codes"], arrays["cell_edges"], arrays["window_notes"], arrays["song_edges"]
-        _scan(queries, cells, *index, live[: 0 if live.all() else None], number << 32, fits, places)
-    order = np.argsort(-fits, axis=1)
-    fits, places = np.take_along_axis(fits, order, 1), np.take_along_axis(places, order, 1)
-    return Neighbours(fits / np.float32(CODE_SCALE * QUERY_SCALE), places >> 32, places & 0xFFFFFFFF)
+        _scan(queries, cells, visits, *index, live[: 0 if live.all() else None], number << 32, fits, places)
+    numbers, notes = places >> 32, np.zeros(fits.shape, np.int64)
+    for number, shard in enumerate(shards):
+        own = (numbers == number) & (places >= 0)
+        notes[own] = shard.arrays["window_notes"][places[own] & 0xFFFFFFFF]
+    return Neighbours(fits / np.float32(CODE_SCALE * QUERY_SCALE), numbers, notes)
 
 
 @njit(cache=True, nogil=True)
 def _scan(
     queries: np.ndarray,
     cells: np.ndarray,
+    visits: np.ndarray,
     codes: np.ndarray,
     cell_edges: np.ndarray,
     window_notes: np.ndarray,
@@ -80,31 +85,40 @@ def _scan(
     places: np.ndarray,
 ) -> None:
     """Improve each query's heap of `fits` and `places`. An empty `live` means that every song is."""
-    sums = np.empty(BLOCK, np.int16)
-    for probe in range(cells.shape[1]):
-        for query in np.argsort(cells[:, probe]):  # queries that share a cell find it still in the cache
-            first, last = cell_edges[cells[query, probe]], cell_edges[cells[query, probe] + 1]
-            for block in range(first // BLOCK, (last + BLOCK - 1) // BLOCK if last > first else 0):
-                best = np.int16(-32768)
-                for lane in range(sums.size):
-                    total = np.int16(0)
-                    for dimension in range(DIMENSIONS):
-                        total = np.int16(total + queries[query, dimension] * codes[block, dimension, lane])
-                    sums[lane], best = total, max(best, total)
-                if best <= fits[query, 0]:
-                    continue
-                for window in range(max(first, block * BLOCK), min(last, (block + 1) * BLOCK)):
-                    if sums[window % BLOCK] > fits[query, 0]:
-                        note = window_notes[window]
-                        if len(live) == 0 or live[np.searchsorted(song_edges, note, side="right") - 1]:
-                            _replace_least(fits, places, query, sums[window % BLOCK], base + note)
+    sums, flat, u = np.empty(BLOCK, np.int16), codes.ravel(), np.uint64
+    for visit in visits:
+        query, cell = visit // cells.shape[1], cells[visit // cells.shape[1], visit % cells.shape[1]]
+        first, last = cell_edges[cell], cell_edges[cell + 1]
+        for block in range(first // BLOCK, (last + BLOCK - 1) // BLOCK if last > first else 0):
+            for lane in range(BLOCK):
+                sums[lane] = 0
+            for d in range(0, DIMENSIONS, 4):  # flat, unsigned indices are what lets this loop be vectorised
+                a, b, c, e = queries[query, d], queries[query, d + 1], queries[query, d + 2], queries[query, d + 3]
+                row = (block * DIMENSIONS + d) * BLOCK
+                for lane in range(BLOCK):
+                    sums[lane] += (
+                        a * flat[u(row + lane)]
+                        + b * flat[u(row + BLOCK + lane)]
+                        + c * flat[u(row + 2 * BLOCK + lane)]
+                        + e * flat[u(row + 3 * BLOCK + lane)]
+                    )
+            best = fits[query, 0]
+            for lane in range(BLOCK):
+                best = max(best, sums[lane])
+            if best == fits[query, 0]:
+                continue
+            for window in range(max(first, block * BLOCK), min(last, (block + 1) * BLOCK)):
+                if sums[u(window) % u(BLOCK)] > fits[query, 0] and (
+                    len(live) == 0 or live[np.searchsorted(song_edges, window_notes[window], side="right") - 1]
+                ):
+                    _replace_least(fits, places, query, sums[window % BLOCK], base + window)
 
 
 @njit(cache=True, nogil=True, inline="always")
 def _replace_least(fits: np.ndarray, places: np.ndarray, row: int, fit: int, place: int) -> None:
     parent = 0
-    while (child := 2 * parent + 1) < fits.shape[1]:
-        child += child + 1 < fits.shape[1] and fits[row, child + 1] < fits[row, child]
+    while 2 * parent + 2 < NEIGHBOURS:
+        child = 2 * parent + 1 + (fits[row, 2 * parent + 2] < fits[row, 2 * parent + 1])
         if fits[row, child] >= fit:
             break
         fits[row, parent], places[row, parent], parent = fits[row, child], places[row, child], child

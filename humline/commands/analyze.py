@@ -28,12 +28,16 @@ def run(context: Context, args: Namespace) -> int:
             samples = read_sound(Path(name))
         except SoundError as error:
             failed = True
-            context.report(fields | {"pitches": [], "notes": [], "status": "error", "reason": str(error)}, f"{name}: {error}")
+            context.report(
+                fields | {"pitches": [], "notes": [], "status": "error", "reason": str(error)}, f"{name}: {error}"
+            )
             continue
         hum = hear(samples)
         curve = zip(hum.curve.pitches.tolist(), hum.curve.voiced, strict=True)
         pitches = [round(pitch, 2) if voiced else None for pitch, voiced in curve]
-        rows = [(round(start, 3), round(seconds, 3), round(pitch, 2)) for start, seconds, pitch, _ in hum.notes.tolist()]
+        rows = [
+            (round(start, 3), round(seconds, 3), round(pitch, 2)) for start, seconds, pitch, _ in hum.notes.tolist()
+        ]
         notes = [dict(zip(("start_seconds", "seconds", "pitch"), row, strict=True)) for row in rows]
         lines = table(("Start", "Seconds", "Pitch", "Note"), ((*row, _name_of(row[2])) for row in rows)) if rows else []
         context.report(fields | {"pitches": pitches, "notes": notes}, f"{name}: {counted(len(notes), 'note')}", *lines)

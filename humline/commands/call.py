@@ -38,8 +38,15 @@ def run(context: Context, args: Namespace) -> int:
         hum = read_sound(args.hum)
     except SoundError as error:
         raise SoundError(f"{args.hum}: {error}") from error
-    outcome = place_call(args.uri, Plan(hum, args.keys, args.key_mode, args.codec, args.caller, args.srtp, args.seconds))
-    fields = {"uri": args.uri, "answered": bool(outcome.ended_by), **outcome._asdict(), "seconds": len(outcome.heard) / RATE}
+    outcome = place_call(
+        args.uri, Plan(hum, args.keys, args.key_mode, args.codec, args.caller, args.srtp, args.seconds)
+    )
+    fields = {
+        "uri": args.uri,
+        "answered": bool(outcome.ended_by),
+        **outcome._asdict(),
+        "seconds": len(outcome.heard) / RATE,
+    }
     del fields["heard"]
     if not outcome.ended_by:
         hint = "; is `humline serve` running there?" if outcome.code in (408, 503) else ""

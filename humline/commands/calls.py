@@ -25,8 +25,12 @@ POPULAR = 20
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--since", type=moment, default="", metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d")
-    parser.add_argument("--until", type=moment, default="", metavar="WHEN", help="times are UTC unless they say otherwise")
+    parser.add_argument(
+        "--since", type=moment, default="", metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d"
+    )
+    parser.add_argument(
+        "--until", type=moment, default="", metavar="WHEN", help="times are UTC unless they say otherwise"
+    )
     parser.add_argument("--caller", default="", metavar="TEXT", help="part of the caller's ID")
     parser.add_argument("--outcome", choices=OUTCOMES)
     parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
@@ -68,7 +72,10 @@ def run(context: Context, args: Namespace) -> None:
         elif context.json:
             for record in records:
                 context.report(asdict(record))
-        elif rows := [(r.started[:19], r.caller, f"{r.seconds:.0f}", r.outcome, r.hits[0].title if r.hits else "") for r in records]:
+        elif rows := [
+            (r.started[:19], r.caller, f"{r.seconds:.0f}", r.outcome, r.hits[0].title if r.hits else "")
+            for r in records
+        ]:
             say(*table(("Started (UTC)", "Caller", "Seconds", "Outcome", "Song"), rows))
         else:
             note("No calls.")
@@ -104,5 +111,9 @@ def _summarise(context: Context, records: Iterable["CallRecord"]) -> None:
         {"calls": outcomes.total(), "outcomes": outcomes, "nothing_found": round(share, 4), "songs": songs},
         ", ".join([counted(outcomes.total(), "call"), *(f"{n:,} {name}" for name, n in outcomes.most_common())]) + ".",
         f"Nothing was found in {share:.0%} of the calls that got as far as an answer.",
-        *(table(("Calls", "ID", "Song"), ((n, song, credit(title, artist)) for song, title, artist, n in popular)) if popular else []),
+        *(
+            table(("Calls", "ID", "Song"), ((n, song, credit(title, artist)) for song, title, artist, n in popular))
+            if popular
+            else []
+        ),
     )

@@ -30,7 +30,9 @@ DIAL_IT_YOURSELF = (
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--hum", type=Path, metavar="FILE", help="your own hum, in place of the synthetic voice")
-    parser.add_argument("--record", type=Path, default=Path("humline-demo.wav"), metavar="WAV", help="default %(default)s")
+    parser.add_argument(
+        "--record", type=Path, default=Path("humline-demo.wav"), metavar="WAV", help="default %(default)s"
+    )
     parser.add_argument("--classic", action="store_true", help="use the classic dialogue")
 
 
@@ -65,7 +67,9 @@ def run(context: Context, args: Namespace) -> int:
     write_wav(args.record, heard)
     verdict = f"Humline found no song ({record.outcome})."
     for hit in record.hits[:1]:
-        verdict = f"Humline played {credit(hit.title, hit.artist)} from {clock(hit.start_seconds)}, {hit.score:.0%} sure."
+        verdict = (
+            f"Humline played {credit(hit.title, hit.artist)} from {clock(hit.start_seconds)}, {hit.score:.0%} sure."
+        )
     fields = asdict(record) | {"recording": str(args.record)}
     context.report(fields, verdict, f"What the caller heard is in {args.record}.", *DIAL_IT_YOURSELF)
     return record.outcome in ("error", "interrupted", "abandoned")

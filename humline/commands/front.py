@@ -36,7 +36,9 @@ def run(context: Context, args: Namespace) -> None:
     check_front(settings)
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: stopping.set())
-    with closing(Kamailio(settings, hosts, None, lambda ip: logs.warning("refused", reason="source", source=ip))) as front:
+    with closing(
+        Kamailio(settings, hosts, None, lambda ip: logs.warning("refused", reason="source", source=ip))
+    ) as front:
         front.start()
         notify("READY=1")
         logs.info("ready", listen=str(settings.sip.listen), hosts=len(hosts))

@@ -46,7 +46,12 @@ def run(context: Context, args: Namespace) -> int:
             continue
         answer = catalog.search(samples, args.top, args.method)
         elapsed_ms = round(1000 * (time.perf_counter() - began), 1)
-        fields = {"query": name, "status": answer.status, "hits": list(map(asdict, answer.hits)), "elapsed_ms": elapsed_ms}
+        fields = {
+            "query": name,
+            "status": answer.status,
+            "hits": list(map(asdict, answer.hits)),
+            "elapsed_ms": elapsed_ms,
+        }
         context.report(fields, f"{name}: {VERDICTS[answer.status]}", *_hit_lines(answer))
         if args.plot:
             from humline.plots.match import plot_match
@@ -56,6 +61,9 @@ def run(context: Context, args: Namespace) -> int:
 
 
 def _hit_lines(answer: "Answer") -> list[str]:
-    rows = [(f"{h.score:.0%}", h.id, credit(h.title, h.artist), clock(h.start_seconds), h.start_tick, h.lyrics) for h in answer.hits]
+    rows = [
+        (f"{h.score:.0%}", h.id, credit(h.title, h.artist), clock(h.start_seconds), h.start_tick, h.lyrics)
+        for h in answer.hits
+    ]
     words = "Words" if any(hit.lyrics for hit in answer.hits) else ""
     return [f"  {line}" for line in table(("Chance", "ID", "Song", "From", "Tick", words), rows)] if rows else []

@@ -16,7 +16,8 @@ def run(context: Context, _: Namespace) -> int:
             f"Listening on {health['listen']} for {health['uptime_seconds']:,} s; {counted(health['calls'], 'call')} so far",
             f"Lines: {health['busy']} busy, {health['lines_ready']} of {health['lines']} in service",
             *[f"Registered: {'yes' if health['registered'] else 'no'}"] * (health["registered"] is not None),
-            *["Call records cannot be written, and are held in memory; is the disk full?"] * (not health["records_writable"]),
+            *["Call records cannot be written, and are held in memory; is the disk full?"]
+            * (not health["records_writable"]),
         ]
     context.report(health, *lines)
     return bool(health["status"] != "ok")

@@ -20,7 +20,9 @@ def plot_analysis(samples: np.ndarray, hum: Hum, name: str, path: Path) -> None:
     above.plot(clock, to_hertz(pitches), color=VOICE, label="fundamental")
     above.set(ylabel="Hz")
     above.legend(loc="upper right")
-    below.barh(notes["pitch"], notes["seconds"], 0.8, notes["start"], color=MELODY, alpha=0.45, ec="white", label="notes")
+    below.barh(
+        notes["pitch"], notes["seconds"], 0.8, notes["start"], color=MELODY, alpha=0.45, ec="white", label="notes"
+    )
     below.plot(clock, pitches, color=VOICE, label="pitch")
     below.set(xlabel="seconds", ylabel="MIDI pitch", xlim=extent[:2])
     below.legend(loc="upper right")

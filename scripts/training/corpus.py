@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 import tarfile
 import zlib
 from dataclasses import dataclass
@@ -37,6 +38,11 @@ class Recording:
 
 def _is_fit(name: str) -> bool:
     return zlib.adler32(str(zlib.crc32(name.encode())).encode()) % 100 < FIT_PERCENT
+
+
+def stem_of(path: Path) -> str:
+    """A song file's name as the truth tables give it."""
+    return re.sub(r"\.\d+$", "", path.stem).lower()
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

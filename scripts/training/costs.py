@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scripts.training.corpus import arguments
-from scripts.training.trials import HUMMED, load_catalog, load_hums
+from scripts.training.trials import HUMMED, load_catalog, load_hums, only
 from search.align import Aligner, Notes
 from search.costs import Costs
 from search.screening import refusal_of
@@ -43,10 +43,12 @@ def main() -> None:
             if refusal_of(hum):
                 continue
             spans, true_ids = find_spans(hum), catalog.ids_of(recording)
-            only_true = [shard._replace(live=np.isin(shard.song_ids, true_ids)) for shard in catalog.shards[:2]]
-            true = Tuned(aligned_cells=np.inf).finalists(hum, spans, only_true, 1)
-            rivals = [f for f in method.finalists(hum, spans, catalog.shards, RIVALS) if f.song_id not in true_ids]
-            pieces = [(f.notes, slice(max(0, f.path.notes.min() - 5), f.path.notes[-1] + 8)) for f in true + rivals]
+            true, _ = Tuned(aligned_cells=np.inf).finalists(hum, spans, only(catalog, true_ids), 1)
+            rivals = [f for f in method.finalists(hum, spans, catalog.shards, RIVALS)[0] if f.song_id not in true_ids]
+            pieces = [
+                (f.notes, slice(max(0, f.path.notes[0] - 5), f.path.notes[0] + len(hum.edges) + 8))
+                for f in true + rivals
+            ]
             if true:
                 edges = np.cumsum([0, *(len(notes.gaps[piece]) for notes, piece in pieces)])
                 notes = Notes(*(np.concatenate([notes[n][piece] for notes, piece in pieces]) for n in range(2)))
@@ -61,7 +63,9 @@ def main() -> None:
         here, slope = loss_of(batch, Costs(*np.exp(logs).tolist())), np.zeros(len(logs))
         for n in free:
             nudge = NUDGE * rng.choice((-1, 1))
-            slope[n] = (loss_of(batch, Costs(*np.exp(logs + nudge * (np.arange(len(logs)) == n)).tolist())) - here) / nudge
+            slope[n] = (
+                loss_of(batch, Costs(*np.exp(logs + nudge * (np.arange(len(logs)) == n)).tolist())) - here
+            ) / nudge
         momentum, spread = 0.8 * momentum + 0.2 * slope, 0.97 * spread + 0.03 * slope**2
         logs -= 0.06 * (1 - step / args.steps) * momentum / (np.sqrt(spread / (1 - 0.97 ** (step + 1))) + 0.01)
     fitted = Costs(*np.exp(logs).round(3).tolist())

@@ -1,5 +1,6 @@
 """PyTorch twins of the layers in `dsp.network`, and the training loop that every model shares."""
 
+import itertools
 import sys
 from collections.abc import Callable
 
@@ -13,7 +14,7 @@ from scripts.training.corpus import ROOT
 
 class DenseStack(nn.ModuleList):
     def __init__(self, *widths: int) -> None:
-        super().__init__(nn.Linear(a, b) for a, b in zip(widths, widths[1:], strict=False))
+        super().__init__(nn.Linear(a, b) for a, b in itertools.pairwise(widths))
 
     def forward(self, inputs: Tensor) -> Tensor:
         for number, layer in enumerate(self):

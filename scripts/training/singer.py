@@ -51,7 +51,11 @@ def perform(
             continue
         sung[0, count], sung[1, count], sung[2, count] = pitch, length, 1 - 0.65 * rng.random() ** 3
         count += 1
-        if length > 0.2 and count < SAMPLES - len(pitches) and rng.random() < sloppiness * 0.09 * min(length, 1.2) / 0.6:
+        if (
+            length > 0.2
+            and count < SAMPLES - len(pitches)
+            and rng.random() < sloppiness * 0.09 * min(length, 1.2) / 0.6
+        ):
             cut = min(max(0.08, length * rng.uniform(0.1, 0.9)), length - 0.08)
             sung[1, count - 1] = cut
             sung[0, count], sung[1, count], sung[2, count] = pitch, length - cut, rng.uniform(0.35, 0.95)

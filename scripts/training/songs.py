@@ -1,7 +1,6 @@
 """The melodies of the public song sets, read once and kept."""
 
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from midi_library.errors import RefusedError
 from midi_library.lyrics import read_lyrics
 from midi_library.melody import choose_melody
 from midi_library.score import read_score
-from scripts.training.corpus import unpacked
+from scripts.training.corpus import stem_of, unpacked
 
 DISTRACTORS = ("essen", "nottingham", "lakh", "lakh-lines")
 Songs = list[tuple[str, np.ndarray]]  # the lower-case file stem less its version number, and the melody
@@ -30,6 +29,6 @@ def _load_set(data: Path, work: Path, name: str) -> Songs:
                 melody = choose_melody(score, np.array([second for second, _ in read_lyrics(score, "latin-1")]))
             except RefusedError:
                 continue
-            songs.append((re.sub(r"\.\d+$", "", path.stem).lower(), melody))
+            songs.append((stem_of(path), melody))
         kept.write_bytes(pickle.dumps(songs))
     return pickle.loads(kept.read_bytes())

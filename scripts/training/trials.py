@@ -41,11 +41,17 @@ def load_catalog(data: Path, work: Path, name: str) -> TrialCatalog:
     for song_set in CATALOGS[name]:
         songs, folder = load_songs(data, work, song_set), work / f"{song_set}.shards"
         folder.mkdir(exist_ok=True)
-        while not (found := next(filter(None, (read_shard(path, method.signature) for path in folder.iterdir())), None)):
+        while not (
+            found := next(filter(None, (read_shard(path, method.signature) for path in folder.iterdir())), None)
+        ):
             write_shard(folder, method.signature, method.build([melody for _, melody in songs]))
         shards.append(Shard(found, len(names) + np.arange(len(songs)), np.ones(len(songs), bool)))
         names += [stem for stem, _ in songs]
     return TrialCatalog(shards, np.array(names))
+
+
+def only(catalog: TrialCatalog, song_ids: np.ndarray) -> list[Shard]:
+    return [shard._replace(live=np.isin(shard.song_ids, song_ids)) for shard in catalog.shards]
 
 
 def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Recording, Hum]]:

@@ -4,6 +4,7 @@ The paper leaves distance and weighting open. Here a pair of windows is as far a
 series, plus a share of its histograms' distance, all Euclidean. Each index is searched exactly.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ class SoundCompass:
     def build(self, melodies: Sequence[np.ndarray]) -> Arrays:
         lines = lay_out([melody[melody["line"] == 0] for melody in melodies])
         edges = lines["line_edges"]
-        cut = [cut_windows(lines["pitches"][a:b], lines["gaps"][a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        cut = [cut_windows(lines["pitches"][a:b], lines["gaps"][a:b]) for a, b in itertools.pairwise(edges)]
         songs = np.repeat(np.arange(len(cut)), [len(windows.units) for windows in cut])
         columns = dict(zip(Windows._fields, map(np.concatenate, zip(*cut, strict=True)), strict=True))
         return columns | {"songs": songs, "gaps": lines["gaps"], "song_edges": edges}
@@ -51,9 +52,11 @@ class SoundCompass:
             first, last = arrays["song_edges"][arrays["songs"][row] :][:2]
             onsets = np.append(0, np.cumsum(arrays["gaps"][first : last - 1]))
             ahead = lengths[: hum.notes[asked[n], kind]]
-            start = just_play(onsets, onsets[arrays["notes"][row, kind]], arrays["units"][row], ahead, hum.units[asked[n]])
-            candidates.append(Candidate(int(song_ids[n]), -ODDS_PER_DISTANCE * float(distances[n]), start))
-        return Ranking(candidates, -ODDS_PER_DISTANCE * ABSENT_DISTANCE)
+            start = just_play(
+                onsets, onsets[arrays["notes"][row, kind]], arrays["units"][row], ahead, hum.units[asked[n]]
+            )
+            candidates.append(Candidate(int(song_ids[n]), ODDS_PER_DISTANCE * (ABSENT_DISTANCE - distances[n]), start))
+        return Ranking(candidates)
 
 
 def _pairs(hum: Windows, shard: Shard) -> tuple[np.ndarray, ...]:

@@ -65,4 +65,7 @@ def _summary(outcomes: list["Outcome"], dry_run: bool) -> list[str]:
         lines += [f"{kind}, {counted(len(sources), 'file')}: {reason}", *(f"  {source}" for source in sources[:shown])]
         lines += [f"  and {len(sources) - shown:,} more; --json lists them all"] * (len(sources) > shown)
     tally = ", ".join(f"{n:,} {status}" for status, n in Counter(outcome.status for outcome in outcomes).most_common())
-    return [*lines, f"{counted(len(outcomes), 'file')}: {tally}." + " This was a dry run; nothing has changed." * dry_run]
+    return [
+        *lines,
+        f"{counted(len(outcomes), 'file')}: {tally}." + " This was a dry run; nothing has changed." * dry_run,
+    ]

@@ -22,7 +22,9 @@ def run(context: Context, _: Namespace) -> int:
         except CatalogError as error:  # the index is derived, so nothing is lost
             notes.append(str(error))
     songs = catalog.store.count()
-    verdict = f"{counted(len(problems), 'problem')}." if problems else f"The catalog is sound: {counted(songs, 'song')}."
+    verdict = (
+        f"{counted(len(problems), 'problem')}." if problems else f"The catalog is sound: {counted(songs, 'song')}."
+    )
     fields = {"ok": not problems, "songs": songs, "problems": problems, "notes": notes}
     context.report(fields, *problems, *notes, verdict)
     return bool(problems)

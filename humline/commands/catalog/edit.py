@@ -22,9 +22,13 @@ def channel(text: str) -> int | str:
 def run(context: Context, args: Namespace) -> None:
     from midi_library.catalog import AUTOMATIC, Edit
 
-    edit = Edit(args.title, args.artist, args.spoken_title, AUTOMATIC if args.melody_channel == "auto" else args.melody_channel)
+    edit = Edit(
+        args.title, args.artist, args.spoken_title, AUTOMATIC if args.melody_channel == "auto" else args.melody_channel
+    )
     if edit == Edit():
         args.usage_error("give --title, --artist, --spoken-title or --melody-channel")
     song = context.catalog.edit(args.id, edit)
     context.catalog.publish()
-    context.report(song.fields(), f"{song.id}: {credit(song.title, song.artist)}, melody on channel {song.melody.channel}")
+    context.report(
+        song.fields(), f"{song.id}: {credit(song.title, song.artist)}, melody on channel {song.melody.channel}"
+    )

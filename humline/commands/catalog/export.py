@@ -18,6 +18,8 @@ def run(context: Context, args: Namespace) -> None:
     songs = context.catalog.songs()
     if args.file:
         args.file.write_bytes(export_sheet(songs))
-        context.report({"file": str(args.file), "songs": len(songs)}, f"Wrote {counted(len(songs), 'song')} to {args.file}.")
+        context.report(
+            {"file": str(args.file), "songs": len(songs)}, f"Wrote {counted(len(songs), 'song')} to {args.file}."
+        )
     else:
         sys.stdout.buffer.write(export_sheet(songs))

@@ -24,5 +24,8 @@ def run(context: Context, args: Namespace) -> int:
         context.report(outcome._asdict(), *[f"Line {outcome.line}: {outcome.reason}"] * bool(outcome.reason))
     tally = Counter(outcome.status for outcome in outcomes)
     if not context.json:
-        say(", ".join([counted(len(outcomes), "row"), *(f"{n:,} {status}" for status, n in sorted(tally.items()))]) + ".")
+        say(
+            ", ".join([counted(len(outcomes), "row"), *(f"{n:,} {status}" for status, n in sorted(tally.items()))])
+            + "."
+        )
     return "refused" in tally

@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, each measured by a script of its own. `docs/figures.md` has the results."""

@@ -1,0 +1,77 @@
+"""What the benchmarks share: real catalogs, held-out hums, and the real command."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from dsp.phone_line import over_line
+from midi_library.catalog import Catalog
+from midi_library.sources import SourceFinder
+from scripts.training.corpus import Recording, recordings, stem_of, unpacked
+from scripts.training.trials import CATALOGS
+
+HUMLINE = [sys.executable, "-m", "humline"]
+
+
+def song_folders(data: Path, work: Path, name: str) -> list[Path]:
+    return [unpacked(data / f"songs/{songs}.tar.xz", work) for songs in CATALOGS[name]]
+
+
+def real_catalog(data: Path, work: Path, name: str) -> Catalog:
+    catalog = Catalog(work / f"catalog-{name}")
+    for _ in catalog.add(SourceFinder().find(song_folders(data, work, name))):
+        pass
+    catalog.publish()
+    return catalog
+
+
+def held_out(data: Path, collection: str, line: str, every: int = 1) -> list[tuple[Recording, np.ndarray]]:
+    """Hums by singers, and of songs, that no model was fitted to."""
+    rng = np.random.default_rng(0)
+    chosen = [recording for recording in recordings(data, collection) if recording.part == "report"][::every]
+    return [(recording, over_line(recording.read(), line, rng)) for recording in chosen]
+
+
+def is_right(recording: Recording, source: str) -> bool:
+    return stem_of(Path(source)) in recording.songs
+
+
+def percent(flags: object) -> float:
+    return round(100 * float(np.mean(np.array(flags))), 1)
+
+
+def family(pid: int) -> list[int]:
+    """A process and all its descendants."""
+    try:
+        children = [
+            int(n) for task in Path(f"/proc/{pid}/task").iterdir() for n in (task / "children").read_text().split()
+        ]
+    except OSError:
+        return []
+    return [pid, *(member for child in children for member in family(child))]
+
+
+def footprint(pid: int) -> tuple[float, int]:
+    """(megabytes, open descriptors) of a process and its descendants. Shared pages are counted once."""
+    kilobytes = descriptors = 0
+    for member in family(pid):
+        try:
+            kilobytes += int(Path(f"/proc/{member}/smaps_rollup").read_text().partition("\nPss:")[2].split()[0])
+            descriptors += len(os.listdir(f"/proc/{member}/fd"))
+        except (OSError, IndexError):
+            continue
+    return round(kilobytes / 1024), descriptors
+
+
+def start(data: Path, *words: object) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [*HUMLINE, "--data", data, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def report(name: str, **figures: object) -> None:
+    print(json.dumps({"figure": name, **figures}), flush=True)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from dsp import RATE
+from dsp.sound_file import SoundError, read_sound
+from tests.support import hum, song_named, tone
+
+FORMS = [
+    ("a.wav", 44100, "PCM_24", 2), ("a.wav", 96000, "FLOAT", 6), ("a.WAV", 11025, "PCM_U8", 1), ("a.wav", 8000, "GSM610", 1),
+    ("a.flac", 22050, "PCM_16", 2), ("a.mp3", 44100, "MPEG_LAYER_III", 2), ("a.ogg", 48000, "OPUS", 1),
+    ("a.ogg", 32000, "VORBIS", 2),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("name", "rate", "subtype", "channels"), FORMS)
+def test_every_common_form_gives_the_same_answer(demo, tmp_path, name, rate, subtype, channels):
+    song, melody = song_named(demo, "Greensleeves")
+    samples = soxr.resample(hum(melody, 4), RATE, rate)
+    soundfile.write(tmp_path / name, np.tile(samples[:, None], channels), rate, subtype)
+    answer = demo.search(read_sound(tmp_path / name), 1)
+    assert (answer.status, answer.hits[0].id, answer.hits[0].start_tick) == ("match", song.id, melody["tick"][4])
+
+
+@pytest.mark.parametrize("size", [b"\0\0\0\0", b"\xff\xff\xff\xff"])
+def test_a_header_that_was_never_finished(tmp_path, size):
+    soundfile.write(path := tmp_path / "a.wav", tone(500, 1), RATE, "PCM_16")
+    data = path.read_bytes()
+    path.write_bytes(data[:4] + size + data[8:40] + size + data[44:])
+    assert read_sound(path) == pytest.approx(tone(500, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize("other_side", [0, -1])
+def test_a_dead_or_inverted_channel_does_not_cancel_the_sound(tmp_path, other_side):
+    soundfile.write(path := tmp_path / "a.wav", np.c_[tone(500, 1), other_side * tone(500, 1)], RATE)
+    assert read_sound(path).std() == pytest.approx(tone(500, 1).std(), rel=0.01)
+
+
+def test_only_the_first_minute_is_read_and_what_is_not_a_number_is_silence(tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", np.r_[np.nan, np.inf, tone(500, 70)], RATE, "FLOAT")
+    samples = read_sound(path)
+    assert (len(samples), np.isfinite(samples).all()) == (60 * RATE, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"), [("text.wav", "save it as WAV"), ("gone.wav", "No such file"), (".", "not a file")]
+)
+def test_what_cannot_be_read_says_why(tmp_path, name, reason):
+    (tmp_path / "text.wav").write_text("la la la")
+    with pytest.raises(SoundError, match=reason):
+        read_sound(tmp_path / name)

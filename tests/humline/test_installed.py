@@ -1,0 +1,24 @@
+"""The built package, away from the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+
+from dsp.sound_file import read_sound
+from tests.ivr.ears import music, when_heard
+from tests.support import ROOT
+
+
+def test_an_installed_wheel_runs_the_demo(demo, tmp_path):
+    site = tmp_path / "site"
+    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, ROOT], check=True)
+    env = os.environ | {"PYTHONPATH": str(site)}
+    where = subprocess.check_output(
+        [sys.executable, "-c", "import config; print(config.__file__)"], cwd=tmp_path, env=env
+    )
+    assert where.startswith(bytes(site))
+    output = subprocess.check_output([site / "bin" / "humline", "demo", "--json"], cwd=tmp_path, env=env, timeout=420)
+    (hit, *_) = json.loads(output)["hits"]
+    assert (hit["title"], hit["start_tick"]) == ("Happy Birthday to You", demo.store.melody(1)["tick"][6])
+    assert when_heard(read_sound(tmp_path / "humline-demo.wav"), music(demo, hit["id"], hit["start_tick"]))

@@ -1,0 +1,174 @@
+"""A SIP phone written from the RFCs, over UDP and G.711, which can behave as oddly as real trunks do."""
+
+import io
+import re
+import secrets
+import socket
+import struct
+import threading
+import time
+from collections import deque
+from queue import Empty, Queue
+
+import numpy as np
+import soundfile
+
+from dsp import RATE
+
+ULAW = {"samplerate": RATE, "subtype": "ULAW", "format": "RAW"}
+
+
+def header(message, name):
+    return next(iter(headers(message, name)), "")
+
+
+def headers(message, name):
+    return re.findall(rf"^{name}: *(.*?)\r$", message, re.M | re.I)
+
+
+class RawPhone:
+    def __init__(self, target, caller="raw", packet_ms=20, suppress_silence=False, host="127.0.0.1", sdp_host=None):
+        self._target, self._packet_ms, self._suppress, self._sdp_host = (
+            target,
+            packet_ms,
+            suppress_silence,
+            sdp_host or host,
+        )
+        self._sip, self._rtp = socket.socket(type=socket.SOCK_DGRAM), socket.socket(type=socket.SOCK_DGRAM)
+        for own in self._sip, self._rtp:
+            own.bind((host, 0))
+            own.settimeout(0.1)
+        self._own = "{}:{}".format(*self._sip.getsockname())
+        self._from = f"{caller if '<' in caller else f'<sip:{caller}@{host}>'};tag={secrets.token_hex(4)}"
+        self._uri = f"sip:hum@{target[0]}:{target[1]}"
+        self._to, self._call_id, self._routes, self._sequence = f"<{self._uri}>", secrets.token_hex(8), [], 0
+        self._replies, self._to_send, self._received = Queue(), deque(), bytearray()
+        self._far_rtp, self._open, self._sending = None, True, True
+        self.answer, self.requests, self.ended, self.arrivals = "", [], threading.Event(), []
+        self._threads = [
+            threading.Thread(target=loop, daemon=True) for loop in (self._read_sip, self._read_rtp, self._send_rtp)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self._open and self._far_rtp and not self.ended.is_set():
+            self.request("BYE", wait=1)
+        self.vanish()
+
+    def vanish(self):
+        self._open = False
+        for thread in self._threads:
+            thread.join()
+        self._sip.close()
+        self._rtp.close()
+
+    @property
+    def heard(self):
+        data = bytes(self._received)
+        return soundfile.read(io.BytesIO(data), channels=1, dtype="float32", **ULAW)[0] if data else np.zeros(0)
+
+    @property
+    def seconds(self):
+        return len(self._received) / RATE
+
+    def invite(self, direction="sendrecv", late_offer=False, extra="", acknowledge=True):
+        """Also a re-INVITE. Returns the final status code."""
+        sdp = (
+            f"v=0\r\no=- 1 {self._sequence + 1} IN IP4 {self._sdp_host}\r\ns=-\r\nc=IN IP4 {self._sdp_host}\r\nt=0 0\r\n"
+            f"m=audio {self._rtp.getsockname()[1]} RTP/AVP 0\r\na=ptime:{self._packet_ms}\r\na={direction}\r\n"
+        )
+        code = self.request("INVITE", "" if late_offer else sdp, extra)
+        if code != 200:
+            self._send("ACK", branch=self._branch, to=header(self.answer, "To") or self._to)
+            return code
+        if "tag=" not in self._to:
+            self._to = header(self.answer, "To")
+            self._routes = [route for line in headers(self.answer, "Record-Route") for route in line.split(",")][::-1]
+        self._uri = re.search("<(.*)>", header(self.answer, "Contact"))[1]
+        self._far_rtp = self._target[0], int(re.search(r"m=audio (\d+)", self.answer)[1])
+        self._sending = direction == "sendrecv"
+        if acknowledge:
+            self._send("ACK", sdp if late_offer else "")
+        return code
+
+    def request(self, method, body="", extra="", kind="application/sdp", wait=8, uri=None):
+        self._sequence += 1
+        self._branch = self._send(method, body, extra, kind, uri=uri)
+        deadline = time.monotonic() + wait
+        while time.monotonic() < deadline:
+            try:
+                reply = self._replies.get(timeout=0.1)
+            except Empty:
+                continue
+            if header(reply, "CSeq") == f"{self._sequence} {method}" and int(reply[8:11]) >= 200:
+                self.answer = reply
+                return int(reply[8:11])
+        return None
+
+    def press(self, key):
+        assert self.request("INFO", f"Signal={key}\r\nDuration=100\r\n", kind="application/dtmf-relay") == 200
+
+    def say(self, samples):
+        size = RATE * self._packet_ms // 1000
+        self._to_send += np.pad(samples, (0, -len(samples) % size)).reshape(-1, size).tolist()
+
+    def _send(self, method, body="", extra="", kind="application/sdp", branch=None, to=None, uri=None):
+        branch = branch or f"z9hG4bK{secrets.token_hex(6)}"
+        lines = [
+            f"{method} {uri or self._uri} SIP/2.0", f"Via: SIP/2.0/UDP {self._own};branch={branch};rport", "Max-Forwards: 70",
+            *(f"Route: {route}" for route in self._routes), f"From: {self._from}", f"To: {to or self._to}",
+            f"Call-ID: {self._call_id}", f"CSeq: {self._sequence} {method}", f"Contact: <sip:raw@{self._own}>",
+            *extra.splitlines(), *[f"Content-Type: {kind}"] * bool(body), f"Content-Length: {len(body)}", "", body,
+        ]  # fmt: skip
+        self._sip.sendto("\r\n".join(lines).encode(errors="surrogateescape"), self._target)
+        return branch
+
+    def _datagrams(self, own):
+        while self._open:
+            try:
+                yield own.recvfrom(65536)
+            except TimeoutError:
+                continue
+
+    def _read_sip(self):
+        for data, source in self._datagrams(self._sip):
+            message = data.decode(errors="surrogateescape")
+            if message.startswith("SIP/2.0"):
+                self._replies.put(message)
+                continue
+            self.requests.append(message.split()[0])
+            echoed = [
+                f"{name}: {value}"
+                for name in ("Via", "From", "To", "Call-ID", "CSeq")
+                for value in headers(message, name)
+            ]
+            reply = "\r\n".join(["SIP/2.0 200 OK", *echoed, "Content-Length: 0", "", ""])
+            self._sip.sendto(reply.encode(errors="surrogateescape"), source)
+            if self.requests[-1] == "BYE":
+                self.ended.set()
+
+    def _read_rtp(self):
+        for packet, _ in self._datagrams(self._rtp):
+            if len(packet) > 12 and packet[1] & 0x7F == 0:
+                self._received += packet[12:]
+                self.arrivals.append(time.monotonic())
+
+    def _send_rtp(self):
+        size, number, stamp, due, silent = RATE * self._packet_ms // 1000, 0, 0, time.monotonic(), True
+        while self._open:
+            due, stamp = due + size / RATE, stamp + size
+            time.sleep(max(0, due - time.monotonic()))
+            if not (self._far_rtp and self._sending):
+                continue
+            samples = np.array(self._to_send.popleft()) if self._to_send else np.zeros(size)
+            was_silent, silent = silent, self._suppress and np.abs(samples).max() < 0.01
+            if not silent:
+                soundfile.write(payload := io.BytesIO(), samples, **ULAW)
+                number += 1
+                self._rtp.sendto(
+                    struct.pack(">BBHII", 0x80, 0x80 * was_silent, number, stamp, 7) + payload.getvalue(), self._far_rtp
+                )

@@ -1,0 +1,87 @@
+"""The real `humline serve`, run for a test."""
+
+import json
+import os
+import subprocess
+import time
+from contextlib import closing
+from dataclasses import asdict
+
+from ivr.address import free_address
+from ivr.call_log import CallLog
+from ivr.status import ask_health
+from tests.ivr.ears import beeps
+from tests.ivr.raw_phone import RawPhone
+from tests.support import HUMLINE
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.1)
+    return value
+
+
+class Service:
+    def __init__(self, data, log, *words, address=None, prefix=(), command="serve", **settings):
+        """Settings are given as `section_name=value`."""
+        self.data, self.address, self._log = data, address or free_address(), log
+        defaults = {"dialogue_excerpt_seconds": 4, "monitor_listen": free_address(), "access_calls_per_caller": 0}
+        env = {f"HUMLINE_{key.upper()}": str(value) for key, value in (defaults | settings).items()}
+        with log.open("w") as file:
+            self.process = subprocess.Popen(
+                [*prefix, *HUMLINE, "--data", data, command, "--listen", str(self.address), *map(str, words)],
+                env=os.environ | env, stdout=file, stderr=file, start_new_session=True,
+            )  # fmt: skip
+
+    def __enter__(self):
+        eventually(lambda: "event=ready" in self.log or self.process.poll() is not None, 240)
+        assert self.process.poll() is None, self.log
+        return self
+
+    def __exit__(self, *_):
+        for _ in range(2):
+            self.process.terminate()
+            time.sleep(0.1)
+        self.process.wait(20)
+        print(self.log)
+        assert "Traceback" not in self.log
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def uri(self):
+        return f"sip:hum@{self.address}"
+
+    def health(self):
+        return ask_health(self.data, None)
+
+    def records(self, count):
+        def read():
+            with closing(CallLog(self.data)) as log:
+                return [asdict(record) for record in log.finished()]
+
+        eventually(lambda: len(read()) >= count)
+        assert len(records := read()) == count
+        return records
+
+    def dial(self, skip_greeting=True, late_offer=False, **options):
+        """A phone that has been answered and has just heard the beep."""
+        phone = RawPhone(self.address, **options)
+        assert phone.invite(late_offer=late_offer) == 200
+        if skip_greeting:
+            time.sleep(0.5)
+            phone.press("5")
+        eventually(lambda: beeps(phone.heard))
+        time.sleep(0.3)
+        return phone
+
+    def call(self, *words, uri=None, prefix=()):
+        """Start the built-in softphone. Returns a function that waits for its report."""
+        phone = subprocess.Popen(
+            [*prefix, *HUMLINE, "call", uri or self.uri, "--json", *map(str, words)], stdout=subprocess.PIPE
+        )
+        return lambda: json.loads(phone.communicate(timeout=150)[0])

@@ -1,0 +1,128 @@
+"""Every call ends and leaves one record, whatever goes wrong."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from ivr.address import free_address
+from ivr.status import ask_health
+from playback.synth import find_soundfont
+from tests.ivr.ears import spoken, when_heard
+from tests.ivr.raw_phone import RawPhone
+from tests.ivr.service import eventually
+from tests.namespaces import Namespace
+from tests.support import rows
+
+
+def test_a_hang_up_at_any_moment_frees_the_line(serve, requests):
+    def hang_up_after(seconds):
+        with RawPhone(service.address, f"after{seconds}") as phone:
+            assert phone.invite() == 200
+            phone.press("5")
+            time.sleep(min(1, seconds))
+            phone.say(requests[1].samples)
+            time.sleep(max(0, seconds - 1))
+
+    moments = [14, 12, 9, 7.5, 6, 4, 2, 1, 0.5, 0.2, 0.1, 0, 0.01, 0.02, 0.03]
+    with serve() as service, ThreadPoolExecutor(4) as pool:
+        list(pool.map(hang_up_after, moments))
+        records = service.records(len(moments))
+        assert {record["ended_by"] for record in records} == {"caller"}
+        assert {record["outcome"] for record in records} == {"abandoned", "match"}
+        with service.dial() as phone:
+            assert requests[1].is_answered(phone)
+
+
+def test_callers_who_hold_vanish_never_acknowledge_or_never_stop(serve):
+    with serve(access_max_hold_seconds=2, access_max_call_seconds=6) as service:
+        phones = {name: RawPhone(service.address, name) for name in ("holds", "vanishes", "mute", "stays")}
+        assert [phone.invite(acknowledge=name != "mute") for name, phone in phones.items()] == [200] * 4
+        phones["holds"].invite("inactive")
+        phones["vanishes"].vanish()
+        ends = {record["caller"].split(":")[1].split("@")[0]: record["ended_by"] for record in service.records(4)}
+        assert ends == {"holds": "hold_limit", "mute": "hold_limit", "vanishes": "time_limit", "stays": "time_limit"}
+        assert phones["holds"].ended.wait(5) and phones["stays"].ended.wait(5)
+        for phone in phones.values():
+            phone.vanish()
+
+
+@pytest.mark.parametrize("harm", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "hangs"])
+def test_when_the_search_fails_the_caller_hears_an_apology_and_the_service_recovers(serve, requests, harm):
+    with serve(dialogue_job_seconds=4) as service:
+        engine = eventually(lambda: service.health().get("workers"))[0]["engine_pid"]
+        with service.dial() as phone:
+            os.kill(engine, signal.SIGSTOP)
+            phone.say(requests[1].samples)
+            time.sleep(6)
+            os.kill(engine, harm)
+            assert phone.ended.wait(30)
+            assert when_heard(phone.heard, spoken("apology"))
+            assert phone.seconds > 0.9 * (phone.arrivals[-1] - phone.arrivals[0])  # its sound never stopped meanwhile
+        with service.dial() as phone:
+            assert requests[1].is_answered(phone)
+        assert [record["outcome"] for record in service.records(2)] == ["error", "match"]
+
+
+def test_when_synthesis_or_speech_fails_the_caller_hears_an_apology(serve, requests, tmp_path):
+    (font := tmp_path / "font.sf2").symlink_to(find_soundfont())
+    (espeak := tmp_path / "espeak-ng").symlink_to("/usr/bin/espeak-ng")
+    with serve(prefix=["env", f"PATH={tmp_path}"], playback_soundfont=font) as service:
+        for link in font, espeak:
+            target = link.readlink()
+            link.unlink()
+            with service.dial() as phone:
+                phone.say(requests[1 + (link == espeak)].samples)
+                assert phone.ended.wait(40)
+                assert when_heard(phone.heard, spoken("apology"))
+            link.symlink_to(target)
+
+
+def test_a_crashed_worker_is_replaced_and_its_call_recorded(serve, requests):
+    with serve() as service, service.dial() as lost:
+        os.kill(service.health()["workers"][0]["pid"], signal.SIGKILL)
+        assert [(record["outcome"], record["ended_by"]) for record in service.records(1)] == [("interrupted", "crash")]
+        lost.vanish()
+        eventually(lambda: service.health()["status"] == "down")
+        eventually(lambda: service.health()["status"] == "ok", 60)
+        with service.dial() as phone:
+            assert requests[1].is_answered(phone)
+
+
+def test_a_killed_service_hangs_up_frees_its_port_and_completes_its_records_when_started_again(serve):
+    with serve() as first, first.dial() as phone:
+        first.process.kill()
+        assert phone.ended.wait(10)
+    time.sleep(2)
+    with serve(address=first.address) as second:
+        assert second.records(1)[0]["outcome"] == "interrupted"
+
+
+def test_sigterm_refuses_new_calls_and_lets_the_others_finish(serve, requests):
+    with serve(service_drain_seconds=16) as service, service.dial() as phone:
+        os.killpg(service.process.pid, signal.SIGTERM)
+        eventually(lambda: service.health()["status"] == "draining")
+        with RawPhone(service.address) as late:
+            assert late.invite() == 503
+        assert requests[1].is_answered(phone)
+        assert phone.ended.wait(20)
+        assert service.process.wait(10) == 0
+        assert [(record["outcome"], record["ended_by"]) for record in service.records(1)] == [("match", "shutdown")]
+
+
+def test_a_full_disk_loses_no_call(serve, requests, tmp_path):
+    with Namespace() as space:
+        data = space.small_disk(tmp_path / "disk", "4m")
+        rows(data, "catalog", "add", "--demo")
+        with pytest.raises(OSError, match="No space"):
+            (data / "filler").write_bytes(bytes(5 << 20))
+        monitor = free_address()
+        with serve(data=data, monitor_listen=monitor) as service:
+            with service.dial() as phone:
+                assert requests[1].is_answered(phone)
+            eventually(lambda: "event=call_ended" in service.log)
+            assert ask_health(data, monitor)["records_writable"] is False
+            (data / "filler").unlink()
+            assert service.records(1)[0]["outcome"] == "match"
