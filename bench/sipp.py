@@ -14,7 +14,7 @@ from ivr.address import Address, free_address
 LEAD_SECONDS = 4.6  # the greeting and the beep
 _DIALOG = """Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch]
 Max-Forwards: 70
-From: <sip:hum[field1]-[call_number]@[local_ip]>;tag=[call_number]
+From: <sip:hum[field0]-[call_number]@[local_ip]>;tag=[call_number]
 Call-ID: [call_id]"""
 SCENARIO = f"""<?xml version="1.0"?>
 <scenario name="hum">
@@ -44,7 +44,8 @@ To: <sip:hum@[remote_ip]>[peer_tag_param]
 CSeq: 1 ACK
 Content-Length: 0
 ]]></send>
-<nop><action><exec rtp_stream="[field0],1,0"/></action></nop>
+<nop><action><assignstr assign_to="text" value="[field0]"/><todouble assign_to="hum" variable="text"/></action></nop>
+{{choice}}
 <pause distribution="uniform" min="{{shortest}}" max="{{longest}}"/>
 <send retrans="500"><![CDATA[
 BYE [next_url] SIP/2.0
@@ -57,6 +58,9 @@ Content-Length: 0
 <recv response="200" timeout="4000"/>
 </scenario>
 """
+# SIPp reads its sound files as it loads a scenario, so each needs a step of its own.
+CHOICE = """<nop><action><test assign_to="is{0}" variable="hum" compare="equal" value="{0}"/></action></nop>
+<nop condexec="is{0}"><action><exec rtp_stream="{0}.ulaw,1,0"/></action></nop>"""
 
 
 def run_sipp(
@@ -74,9 +78,13 @@ def run_sipp(
     for number, hum in enumerate(hums):
         sound = np.r_[np.zeros(int(LEAD_SECONDS * RATE)), hum, np.zeros(int(seconds[1] * RATE))]
         soundfile.write(folder / f"{number}.ulaw", sound, RATE, "ULAW", format="RAW")
-    (folder / "hums.csv").write_text("SEQUENTIAL\n" + "".join(f"{n}.ulaw;{n}\n" for n in range(len(hums))))
+    (folder / "hums.csv").write_text("SEQUENTIAL\n" + "".join(f"{n};\n" for n in range(len(hums))))
     (folder / "hum.xml").write_text(
-        SCENARIO.format(shortest=int(1000 * seconds[0]), longest=int(1000 * seconds[1]) + 1)
+        SCENARIO.format(
+            choice="\n".join(map(CHOICE.format, range(len(hums)))),
+            shortest=int(1000 * seconds[0]),
+            longest=int(1000 * seconds[1]) + 1,
+        )
     )
     deadline = int(calls * (seconds[1] / at_once + 1 / rate) + seconds[1] + 60)
     options = {"-sf": "hum.xml", "-inf": "hums.csv", "-m": calls, "-l": at_once, "-r": rate, "-stf": "stats.csv",
@@ -87,7 +95,7 @@ def run_sipp(
         [*prefix, "sipp", str(target), *words, "-bind_local", "-nostdin", "-trace_stat"],
         cwd=folder, capture_output=True, text=True, check=False,
     )  # fmt: skip
-    if done.returncode not in (0, 1):
+    if done.returncode not in (0, 1) or not (folder / "stats.csv").exists():
         raise RuntimeError(f"SIPp failed: {done.stderr[-1000:]}")
     with (folder / "stats.csv").open() as file:
         *_, totals = csv.DictReader(file, delimiter=";")

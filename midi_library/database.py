@@ -62,7 +62,7 @@ class Database:
 
     def copy_to(self, target: Path) -> None:
         with self._explained(target):
-            self._connect().execute("VACUUM INTO ?", (bytes(target),))
+            self._connect().execute("VACUUM INTO CAST(? AS TEXT)", (bytes(target),))
 
     def _connect(self, create: bool = False) -> sqlite3.Connection:
         if self._connection and (self._connection.in_transaction or not self.path):

@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 
 from midi_library import limits, smf
+from midi_library.channel_modes import apply_coarse_tuning, drum_channels
 from midi_library.errors import RefusedError
 from midi_library.tempo import TempoMap, read_tempo_map
 
-DRUM_CHANNEL = 9
-BANK, VOLUME, PAN, EXPRESSION, ALL_SOUND_OFF, ALL_NOTES_OFF = 0, 7, 10, 11, 120, 123
+VOLUME, PAN, EXPRESSION, ALL_SOUND_OFF, ALL_NOTES_OFF = 7, 10, 11, 120, 123
 UNENDED_SECONDS = (0.5, 8.0)  # the least and most that a note lasts when nothing ends it
 STRAY_AFTER_SECONDS = 600  # a few notes after this much silence are damage, not music
 
@@ -58,8 +58,8 @@ def read_score(data: bytes) -> Score:
     controls = events[(events["status"] >= smf.CONTROL) & (events["status"] < smf.SYSEX)]
     controls = controls[np.argsort(controls["tick"], kind="stable")]
     sysex = events[events["status"] == smf.SYSEX]
-    drums = _drum_channels(midi, sysex, controls, notes)
-    _transpose(midi, sysex, notes, drums)
+    drums = drum_channels(midi, sysex, controls, notes)
+    controls = apply_coarse_tuning(midi, sysex, controls, notes, drums)
     return Score(midi, tempo, notes, controls, events[events["status"] == smf.META], drums, warnings)
 
 
@@ -125,40 +125,3 @@ def _note_ends(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not ended[n] and ends[n] == events[n]["tick"]:
             ends[n] = track_end
     return ends, ended
-
-
-def _transpose(midi: smf.MidiFile, sysex: np.ndarray, notes: np.ndarray, drums: frozenset[int]) -> None:
-    """Apply the universal "master coarse tuning" message to the notes themselves."""
-    messages = ((int(event["tick"]), midi.payload(event)) for event in sysex[sysex["size"] == 7])
-    shifts = sorted((tick, data[5] - 64) for tick, data in messages if (data[0], data[2:4]) == (0x7F, b"\4\4"))
-    if shifts:
-        ticks, semitones = np.array([(-1, 0), *shifts]).T
-        moved = semitones[np.searchsorted(ticks, notes["tick"], side="right") - 1]
-        notes["pitch"] = np.clip(notes["pitch"] + moved * ~np.isin(notes["channel"], list(drums)), 0, 127)
-
-
-def _drum_channels(midi: smf.MidiFile, sysex: np.ndarray, controls: np.ndarray, notes: np.ndarray) -> frozenset[int]:
-    """Channel 10, as changed by Roland GS part modes and by Yamaha XG or General MIDI 2 drum banks."""
-    changes: list[tuple[int, int, bool]] = []
-    makers = set()
-    for event in sysex:
-        message = midi.payload(event)
-        makers.add(message[:1])
-        if len(message) >= 8 and (message[0], message[2:5], message[5] >> 4, message[6]) == (0x41, b"B\x12@", 1, 0x15):
-            part = message[5] & 15
-            changes.append((event["tick"], DRUM_CHANNEL if part == 0 else part - (part <= 9), message[7] > 0))
-        elif len(message) >= 7 and (message[0], message[2:4], message[5]) == (0x43, b"L\x08", 7) and message[4] < 16:
-            changes.append((event["tick"], message[4], message[6] > 0))
-    drum_banks = (120, 126, 127) if b"\x43" in makers else (120,)  # to other makers, 127 is a bank of instruments
-    banks = controls[(controls["status"] >> 4 == smf.CONTROL >> 4) & (controls["first"] == BANK)]
-    for event in banks[np.isin(banks["second"], (*drum_banks, 121))]:
-        changes.append((event["tick"], int(event["status"] & 15), event["second"] != 121))
-
-    drums = {DRUM_CHANNEL}
-    for channel in {channel for _, channel, _ in changes}:
-        ticks = notes["tick"][notes["channel"] == channel]
-        middle = ticks[len(ticks) // 2] if len(ticks) else 0
-        modes = [(tick, mode) for tick, changed, mode in changes if changed == channel and tick <= middle]
-        if modes:
-            (drums.add if max(reversed(modes), key=lambda mode: mode[0])[1] else drums.discard)(channel)
-    return frozenset(drums)

@@ -59,8 +59,8 @@ def _plausibility(text: str, encoding: str) -> float:
 
 
 def _japanese_plausibility(letter: str, beside_latin: bool) -> float:
-    if "\u3000" <= letter <= "\u30ff" or "\uff01" <= letter <= "\uff5e":
-        return 2.5  # kana and full-width forms
+    if "\u3040" <= letter <= "\u30ff" or letter in "\u3000、。々「」" or "\uff01" <= letter <= "\uff5e":
+        return 2.5  # kana, common marks and full-width forms
     if "\uff61" <= letter <= "\uff9f":
         return 0.3  # half-width kana, whose bytes are also the capitals of other alphabets
     is_common_kanji = b"\x88\x9f" <= letter.encode("cp932", "replace") <= b"\x98\x72"

@@ -5,6 +5,7 @@ also carries the key and tempo of its path, which follow the singer note by note
 A row depends on earlier rows only, which lets the inner loop run over many notes, and many songs, side by side.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Aligner:
 
     def scores(self, notes: Notes, passages: np.ndarray) -> np.ndarray:
         """The best score in each passage, without jumps."""
-        return _scores(*self._hum, *notes, passages, self._costs)
+        return _scores(*self._hum, *map(_read_only, notes), passages, self._costs)
 
     def flawless_score(self) -> float:
         """What a song would earn that fitted the hum exactly."""
@@ -61,8 +62,29 @@ class Aligner:
 
     def path(self, notes: Notes, first: int, last: int) -> Path:
         """The best path through one passage, which may jump."""
-        score, steps, states = _trace(*self._hum, *notes, np.array([[first, last]]), self._costs)
+        score, steps, states = _trace(*self._hum, *map(_read_only, notes), np.array([[first, last]]), self._costs)
         return Path(score, *steps.T, *states.T)
+
+    def path_from_the_end(self, notes: Notes) -> Path:
+        """The best path through all of `notes`, found backward: its opening is then held to a settled key and tempo."""
+        order, mirrored = self._mirrored
+        backward = (_read_only(column[::-1]) for column in notes)
+        score, steps, states = _trace(*mirrored, *backward, np.array([[0, len(notes.gaps)]]), self._costs)
+        spans, firsts, merged = steps[::-1].T
+        return Path(score, order[spans], len(notes.gaps) - firsts - merged, merged, *states[::-1].T)
+
+    @cached_property
+    def _mirrored(self) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        firsts, lasts, priced = self._hum
+        order = np.argsort(-firsts, kind="stable")
+        return order, (lasts[-1] - lasts[order], lasts[-1] - firsts[order], priced[order])
+
+
+def _read_only(column: np.ndarray) -> np.ndarray:
+    """Like the arrays of a mapped index, so that each kernel is compiled for one kind of array only."""
+    view = np.ascontiguousarray(column).view()
+    view.flags.writeable = False
+    return view
 
 
 @njit(cache=True, fastmath=True, nogil=True, error_model="numpy")

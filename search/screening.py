@@ -10,8 +10,8 @@ from search.method import Status
 LEAST_VOICE_SECONDS = 0.15  # less is silence or noise
 LEAST_SECONDS, LEAST_NOTES = 1.5, 5
 LEAST_RANGE_SEMITONES = 0.9  # a tone, steady or interrupted, stays within this
-MACHINE_SEMITONES = 0.15  # a siren or a line tone repeats its two or three pitches this exactly
-# Of `restlessness`. The fitting hums reach 0.6 at most; lively speech starts at 0.8, and flat speech at 0.2.
+MACHINE_SEMITONES = 0.03  # a siren or a line tone repeats its two or three pitches this exactly
+# Of `restlessness`. The fitting hums reach 0.55 at most; lively speech starts at 0.8, and flat speech at 0.2.
 SURELY_SPEECH, PERHAPS_SPEECH = 0.7, 0.2
 
 
@@ -25,7 +25,7 @@ def refusal_of(hum: Hum) -> Status | None:
         return "no_tune"
     if len(notes) < LEAST_NOTES:
         return "too_short"
-    return "no_tune" if _is_signal(notes["pitch"]) else None
+    return "no_tune" if _exact_pitches(hum) <= 2 else None
 
 
 def restlessness(hum: Hum) -> float:
@@ -37,7 +37,10 @@ def restlessness(hum: Hum) -> float:
     return float(moving - held.sum() / max(1, np.count_nonzero(weights > 0.1)))
 
 
-def _is_signal(pitches: np.ndarray) -> bool:
-    moved = pitches[np.abs(np.diff(pitches, prepend=np.inf)) > MACHINE_SEMITONES]
-    cycles = (np.abs(moved[period:] - moved[:-period]) for period in (2, 3) if len(moved) >= 2 * period)
-    return any(np.mean(cycle < MACHINE_SEMITONES) >= 0.9 for cycle in cycles)
+def may_be_tuneless(hum: Hum) -> bool:
+    """Too little to refuse a sound outright, but enough once no song has matched it."""
+    return restlessness(hum) > PERHAPS_SPEECH or _exact_pitches(hum) <= 3
+
+
+def _exact_pitches(hum: Hum) -> int:
+    return 1 + int(np.count_nonzero(np.diff(np.sort(hum.notes["pitch"])) > MACHINE_SEMITONES))

@@ -17,7 +17,7 @@ from search.just_play import overlay_of, start_note
 from search.lines import Arrays, lay_out
 from search.method import Candidate, Ranking, Shard
 from search.proposals import ALIGNED_CELLS, FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
-from search.screening import PERHAPS_SPEECH, refusal_of, restlessness
+from search.screening import may_be_tuneless, refusal_of
 from search.spans import Spans, find_spans
 from search.window_index import build_index, find_neighbours
 from search.windows import draw_hum, encode
@@ -68,15 +68,17 @@ class Tuned:
         scores = np.array([finalist.path.score for finalist in finalists])
         odds = log_odds(scores, cues, load_weights("search", "confidence"))
         odds += TRUST_WEIGHT * np.log([max(finalist.trust, LEAST_TRUST) for finalist in finalists])
-        candidates: dict[int, Candidate] = {}
+        aligner, candidates = Aligner(spans, self.costs), dict[int, Candidate]()
         for n in np.argsort(-odds, kind="stable"):
             song_id, first, notes, path, _ = finalists[n]
             if song_id not in candidates:
-                start, overlay = first + start_note(hum, spans, path, notes), overlay_of(hum, spans, path, first)
+                start, overlay = (
+                    first + start_note(hum, spans, aligner, path, notes),
+                    overlay_of(hum, spans, path, first),
+                )
                 candidates[song_id] = Candidate(song_id, float(odds[n]), start, overlay)
         ranking = Ranking(list(candidates.values()))
-        is_speech = ranking.status() == "no_match" and restlessness(hum) > PERHAPS_SPEECH
-        return Ranking(refusal="no_tune") if is_speech else ranking
+        return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
 
     def passages(self, hum: Hum, shards: Sequence[Shard]) -> Passages:
         """What the index proposes; or everything, when that is no more than would be aligned anyway."""

@@ -20,7 +20,8 @@ class Namespace:
         if not self._holder.stdout.readline():
             pytest.skip("this system does not let the tests make namespaces")
         self.pid = self._holder.pid
-        self.prefix = ["nsenter", "-t", str(self.pid), "-n", *([] if AS_ROOT else ["-U", "--preserve-credentials"])]
+        enter = ["nsenter", "-t", str(self.pid), *([] if AS_ROOT else ["-U", "--preserve-credentials"])]
+        self.prefix, self.disk_prefix = [*enter, "-n"], [*enter, "-m"]
         self.run("ip", "link", "set", "lo", "up")
 
     def __enter__(self):
@@ -34,7 +35,7 @@ class Namespace:
         subprocess.run([*self.prefix, "-m", *map(str, words)], check=True, env=os.environ | path)
 
     def small_disk(self, folder, size):
-        """Mount a disk of that size. Returns a path by which any process can use it."""
+        """Mount a disk of that size. Commands need `disk_prefix` to see it; plain files can use the path returned."""
         folder.mkdir()
         self.run("mount", "-t", "tmpfs", "-o", f"size={size}", "none", folder)
         return Path(f"/proc/{self.pid}/root") / folder.relative_to("/")

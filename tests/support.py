@@ -23,9 +23,9 @@ END = b"\0\xff\x2f\0"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are absent; see docs/figures.md")
 
 
-def run(data, *words, env=None, **options):
+def run(data, *words, env=None, prefix=(), **options):
     return subprocess.run(
-        [*HUMLINE, "--data", str(data), *map(str, words)],
+        [*prefix, *HUMLINE, "--data", str(data), *map(str, words)],
         capture_output=True, text=True, timeout=280, env=os.environ | (env or {}), **options,
     )  # fmt: skip
 

@@ -111,7 +111,7 @@ def test_the_catalog_commands(humline, tmp_path):
 
 def test_eval(humline, sakura, tmp_path):
     (tmp_path / "labels.csv").write_text(
-        "File;Song\nhum.wav;sakura\nhum.wav;9\nhum.wav;Lullaby.mid\nhum.wav;Unknown\ngone.wav;9\n"
+        "File;Song\nhum.wav;sakura\nhum.wav;9\nhum.wav;Lullaby\nhum.wav;Unknown\ngone.wav;9\n"
     )
     results = humline(
         "eval", "labels.csv", "--line", "mobile", "--line", "clean", "--plot", "r.png", "--json", status=1

@@ -114,15 +114,16 @@ def test_sigterm_refuses_new_calls_and_lets_the_others_finish(serve, requests):
 
 def test_a_full_disk_loses_no_call(serve, requests, tmp_path):
     with Namespace() as space:
-        data = space.small_disk(tmp_path / "disk", "4m")
-        rows(data, "catalog", "add", "--demo")
+        data, monitor = tmp_path / "disk", free_address()
+        filler = space.small_disk(data, "4m") / "filler"
+        rows(data, "catalog", "add", "--demo", prefix=space.disk_prefix)
         with pytest.raises(OSError, match="No space"):
-            (data / "filler").write_bytes(bytes(5 << 20))
-        monitor = free_address()
-        with serve(data=data, monitor_listen=monitor) as service:
+            filler.write_bytes(bytes(5 << 20))
+        with serve(data=data, monitor_listen=monitor, prefix=space.disk_prefix) as service:
             with service.dial() as phone:
                 assert requests[1].is_answered(phone)
             eventually(lambda: "event=call_ended" in service.log)
             assert ask_health(data, monitor)["records_writable"] is False
-            (data / "filler").unlink()
-            assert service.records(1)[0]["outcome"] == "match"
+            filler.unlink()
+            (record,) = eventually(lambda: rows(data, "calls", prefix=space.disk_prefix))
+            assert record["outcome"] == "match"

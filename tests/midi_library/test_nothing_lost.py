@@ -79,15 +79,17 @@ def test_two_imports_at_once(folder, tmp_path):
     assert_whole(tmp_path)
 
 
-@pytest.mark.parametrize("size", ["600k", "3m"], ids=["while storing", "while indexing"])
-def test_a_full_disk(folder, tmp_path, size):
+@pytest.mark.parametrize(("size", "stage"), [("600k", "catalog.sqlite"), ("4m", "cannot write the index")])
+def test_a_full_disk(folder, tmp_path, size, stage):
     with Namespace() as space:
-        data = space.small_disk(tmp_path / "disk", size)
-        assert "run the command again" in one_line_error(run(data, "catalog", "add", folder))
-        assert rows(data, "catalog", "check")[0]["ok"]
-        space.run("mount", "-o", "remount,size=50m", tmp_path / "disk")
-        rows(data, "catalog", "add", folder)
-        assert_whole(data)
+        inside, data = {"prefix": space.disk_prefix}, tmp_path / "disk"
+        from_outside = space.small_disk(data, size)
+        error = one_line_error(run(data, "catalog", "add", folder, **inside))
+        assert stage in error and "run the command again" in error
+        assert rows(data, "catalog", "check", **inside)[0]["ok"]
+        space.run("mount", "-o", "remount,size=50m", data)
+        rows(data, "catalog", "add", folder, **inside)
+        assert_whole(shutil.copytree(from_outside, tmp_path / "copy"))
 
 
 def scribble(path):

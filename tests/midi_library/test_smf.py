@@ -66,7 +66,8 @@ def test_agrees_with_mido_on_real_files():
 def test_every_conformance_file_that_plays_a_scale_gives_that_scale():
     scales = 0
     for path in (DATA / "midi-conformance").glob("*.mid"):
-        if b"must hear a C-Major scale" in (data := path.read_bytes()):
+        # The velocity file repeats middle C, whatever its text says.
+        if b"must hear a C-Major scale" in (data := path.read_bytes()) and "velocity" not in path.name:
             scales += 1
             assert read_score(data).notes["pitch"].tolist() == [60, 62, 64, 65, 67, 69, 71, 72], path.name
     assert scales >= 20

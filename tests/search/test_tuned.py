@@ -9,7 +9,7 @@ from dsp.notes import hear
 from dsp.phone_line import over_line
 from playback.speech import Espeak
 from playback.voice import STYLES, sing
-from search.align import Aligner, Notes
+from search.align import REPEAT_MARGIN, Aligner, Notes
 from search.cells import nearest_cells
 from search.costs import Costs
 from search.lines import lay_out
@@ -175,7 +175,7 @@ def test_passages_aligned_side_by_side_score_as_they_do_alone(many):
         Notes(arrays["pitches"], arrays["gaps"]),
     )
     passages = np.c_[np.arange(0, 900, 45), np.arange(45, 945, 45)]
-    assert aligner.scores(notes, passages) == pytest.approx(
-        [aligner.path(notes, *own).score for own in passages], abs=1e-3
-    )
+    shortfalls = aligner.scores(notes, passages) - [aligner.path(notes, *own).score for own in passages]
+    assert np.median(shortfalls) == pytest.approx(0, abs=1e-3)
+    assert -1e-3 < shortfalls.min() <= shortfalls.max() <= REPEAT_MARGIN  # a path may give that up to be earlier
     assert aligner.path(notes, 360, 480).notes.tolist() == list(range(5, 25))
