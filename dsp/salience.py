@@ -18,6 +18,7 @@ STEPS_PER_SEMITONE = 3
 PITCHES = np.arange(38 * STEPS_PER_SEMITONE, 100 * STEPS_PER_SEMITONE + 1) / STEPS_PER_SEMITONE  # bass to whistle
 MULTIPLES = np.r_[1:13, 0.5:7]  # the harmonics, and the gaps that tell a pitch from its octave
 REACHES = (1, 3)  # frames that each convolution looks back and ahead
+MARGIN = 16  # empty frames at each end of a layer's row
 LOW_BIN, HIGH_BIN = (round(hertz * FFT_SIZE / RATE) for hertz in PHONE_BAND_HERTZ)
 _bins = np.round(np.outer(to_hertz(PITCHES), MULTIPLES) * FFT_SIZE / RATE).astype(np.int64)
 HARMONIC_BINS = np.where((_bins >= LOW_BIN) & (_bins < HIGH_BIN), _bins - LOW_BIN, -1)  # -1: outside the band
@@ -34,16 +35,19 @@ class Evidence(NamedTuple):
 
 def gather_evidence(samples: np.ndarray) -> Evidence:
     samples = samples - samples.sum() / max(1, len(samples))
-    spectra = magnitudes(samples)[:, LOW_BIN:HIGH_BIN]
+    spectra = magnitudes(samples, bins=slice(LOW_BIN, HIGH_BIN))
     noise = steady_noise(spectra)
-    cleaned = np.maximum(spectra - np.float32(1.5) * noise, 0)
-    peaks = cleaned.max(axis=1, keepdims=True)
+    cleaned = np.subtract(spectra, np.float32(1.5) * noise, out=spectra).clip(0, out=spectra)
+    peaks = cleaned.max(axis=1)
     loud = np.float32(np.quantile(peaks, 0.95) + 1e-7)
-    shape = np.sqrt(cleaned / (peaks + np.float32(0.03) * loud))
-    height = np.float32(0.3) * np.log1p(cleaned / (np.float32(2) * noise + np.float32(0.002) * loud))
-    change = np.abs(np.diff(shape, axis=0, prepend=shape[:1])).mean(axis=1)
-    levels = np.c_[_band_levels(samples), height.mean(axis=1) * 3, change * 10]
-    return Evidence(np.stack([shape.T, height.T]).astype(np.float32, order="C"), levels.astype(np.float32))
+    shape, height = views = np.empty((2, *cleaned.T.shape), np.float32)
+    height[:] = cleaned.T
+    np.sqrt(np.divide(height, peaks + np.float32(0.03) * loud, out=shape), out=shape)
+    height /= (np.float32(2) * noise + np.float32(0.002) * loud)[:, None]
+    height += 1
+    np.multiply(np.log(height, out=height), np.float32(0.3), out=height)
+    change = np.append(0, np.abs(shape[:, 1:] - shape[:, :-1]).mean(axis=0))
+    return Evidence(views, np.c_[_band_levels(samples), height.mean(axis=0) * 3, change * 10].astype(np.float32))
 
 
 def _band_levels(samples: np.ndarray) -> np.ndarray:
@@ -57,48 +61,93 @@ def _band_levels(samples: np.ndarray) -> np.ndarray:
 
 def salience(evidence: Evidence, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
     """(log probability of each pitch, shaped (frames, pitches); the last layer at its peak, (frames, channels))."""
-    hidden = _harmonic_sums(evidence.views, HARMONIC_BINS, weights["harmonics"], weights["register"])
-    for layer, reach in enumerate(REACHES):
-        padded = np.pad(hidden, ((1, 1), (0, 0), (reach, reach)))
-        hidden = _convolve(padded, weights[f"layers.{layer}.weight"], weights[f"layers.{layer}.bias"], reach)
-    logits = np.ascontiguousarray((weights["vote"] @ hidden).T)
-    logits -= logits.max(axis=1, keepdims=True)
-    return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True)), hidden.max(axis=0).T
+    names = "harmonics", "register", "layers.0.weight", "layers.0.bias", "layers.1.weight", "layers.1.bias", "vote"
+    logits, peaks = _run_layers(evidence.views, HARMONIC_BINS, *(weights[name] for name in names))
+    logits -= logits.max(axis=0)
+    logits -= np.log(np.exp(logits).sum(axis=0))
+    return np.ascontiguousarray(logits.T), peaks.T
 
 
 @njit(cache=True, fastmath=True, nogil=True)
-def _harmonic_sums(views: np.ndarray, bins: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
-    sums = np.empty((len(bins), len(weight), views.shape[2]), np.float32)
-    for pitch in range(len(bins)):
-        for channel in range(len(weight)):
-            total = sums[pitch, channel]
-            total[:] = bias[channel, pitch]
-            for multiple in range(bins.shape[1]):
-                if bins[pitch, multiple] >= 0:
-                    shape, height = views[0, bins[pitch, multiple]], views[1, bins[pitch, multiple]]
-                    a, b = weight[channel, 0, multiple], weight[channel, 1, multiple]
-                    for t in range(len(total)):
-                        total[t] += a * shape[t] + b * height[t]
-            for t in range(len(total)):
-                total[t] = max(total[t], np.float32(0))
-    return sums
+def _run_layers(views: np.ndarray, bins: np.ndarray, *weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Works upward through the pitches, keeping only three rows of each layer, which therefore stay in the cache."""
+    harmonics, register, first_kernel, first_bias, second_kernel, second_bias, vote = weights
+    frames, pitches = views.shape[2], len(bins)
+    sums = np.zeros((3, len(harmonics), frames + 2 * MARGIN), np.float32)
+    middle = np.zeros((3, len(first_kernel), frames + 2 * MARGIN), np.float32)
+    last = np.zeros((len(second_kernel), frames + 2 * MARGIN), np.float32)
+    logits, peaks = np.zeros((pitches, frames), np.float32), np.zeros((len(last), frames), np.float32)
+    for pitch in range(pitches + 2):
+        if pitch < pitches:
+            _sum_harmonics(sums[pitch % 3], views, bins[pitch], harmonics, register[:, pitch])
+        else:
+            sums[pitch % 3] = 0
+        if 0 < pitch <= pitches:
+            _convolve(middle[(pitch - 1) % 3], sums, pitch - 1, first_kernel, first_bias, REACHES[0])
+        else:
+            middle[(pitch - 1) % 3] = 0
+        if pitch >= 2:
+            _convolve(last, middle, pitch - 2, second_kernel, second_bias, REACHES[1])
+            for channel in range(len(last)):
+                values, peak, logit, share = last[channel, MARGIN:], peaks[channel], logits[pitch - 2], vote[channel]
+                for t in range(frames):
+                    logit[t] += share * values[t]
+                    peak[t] = max(peak[t], values[t])
+    return logits, peaks
 
 
 @njit(cache=True, fastmath=True, nogil=True)
-def _convolve(padded: np.ndarray, weight: np.ndarray, bias: np.ndarray, reach: int) -> np.ndarray:
-    """A 3 by 3 convolution and ReLU over (pitches, channels, frames)."""
-    out = np.empty((len(padded) - 2, len(weight), padded.shape[2] - 2 * reach), np.float32)
-    for pitch in range(len(out)):
-        for channel in range(len(weight)):
-            total = out[pitch, channel]
-            total[:] = bias[channel]
-            for source in range(padded.shape[1]):
-                for row in range(3):
-                    before = padded[pitch + row, source]
-                    now, after = before[reach:], before[2 * reach :]
-                    a, b, c = weight[channel, source, row]
-                    for t in range(len(total)):
-                        total[t] += a * before[t] + b * now[t] + c * after[t]
-            for t in range(len(total)):
-                total[t] = max(total[t], np.float32(0))
-    return out
+def _sum_harmonics(out: np.ndarray, views: np.ndarray, bins: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> None:
+    _begin(out, bias)
+    for multiple in range(len(bins)):
+        if bins[multiple] >= 0:
+            shape, height = views[0, bins[multiple]], views[1, bins[multiple]]
+            for channel in range(0, len(out), 2):
+                (a, b), (c, d) = weight[channel, :, multiple], weight[channel + 1, :, multiple]
+                one, other = out[channel, MARGIN:], out[channel + 1, MARGIN:]
+                for t in range(len(shape)):
+                    x, y = shape[t], height[t]
+                    one[t] += a * x + b * y
+                    other[t] += c * x + d * y
+    _rectify(out)
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _convolve(out: np.ndarray, rows: np.ndarray, centre: int, kernel: np.ndarray, bias: np.ndarray, reach: int) -> None:
+    """3 by 3 around one pitch, then ReLU. Four channels at a time share each load."""
+    _begin(out, bias)
+    u, frames = np.uint64, out.shape[1] - 2 * MARGIN
+    for row in range(3):
+        ring = (centre - 1 + row) % 3
+        for source in range(rows.shape[1]):
+            for c in range(0, len(out), 4):
+                k0, k1 = _taps(kernel, c, source, row), _taps(kernel, c + 1, source, row)
+                k2, k3 = _taps(kernel, c + 2, source, row), _taps(kernel, c + 3, source, row)
+                for n in range(frames):
+                    t = u(n + MARGIN)
+                    x, y, z = rows[ring, source, t - u(reach)], rows[ring, source, t], rows[ring, source, t + u(reach)]
+                    out[c, t] += k0[0] * x + k0[1] * y + k0[2] * z
+                    out[c + 1, t] += k1[0] * x + k1[1] * y + k1[2] * z
+                    out[c + 2, t] += k2[0] * x + k2[1] * y + k2[2] * z
+                    out[c + 3, t] += k3[0] * x + k3[1] * y + k3[2] * z
+    _rectify(out)
+
+
+@njit(cache=True, inline="always")
+def _taps(kernel: np.ndarray, channel: int, source: int, row: int) -> tuple[float, float, float]:
+    return kernel[channel, source, row, 0], kernel[channel, source, row, 1], kernel[channel, source, row, 2]
+
+
+@njit(cache=True, fastmath=True)
+def _begin(out: np.ndarray, bias: np.ndarray) -> None:
+    for channel in range(len(out)):
+        row, value = out[channel, MARGIN:-MARGIN], bias[channel]
+        for t in range(len(row)):
+            row[t] = value
+
+
+@njit(cache=True, fastmath=True)
+def _rectify(out: np.ndarray) -> None:
+    flat = out.ravel()
+    for n in range(len(flat)):
+        flat[n] = flat[n] if flat[n] > 0 else np.float32(0)

@@ -13,6 +13,7 @@ HOP = 128
 HOP_SECONDS = HOP / RATE
 WINDOW = 512  # 64 ms: shorter blurs a bass voice's harmonics together, longer smears quick notes
 FFT_SIZE = 2048  # padded, so that the nearest bin is close enough to any harmonic
+BLOCK_FRAMES = 32  # transformed together: few enough to stay in the cache
 NOISE_QUANTILE = 0.2  # higher removes more hiss, and more of a note that fills most of the hum
 NOISE_FRAMES = 128  # enough for a steady estimate, and a bound on its cost
 
@@ -23,10 +24,19 @@ def frames(samples: np.ndarray, window: int, hop: int) -> np.ndarray:
     return sliding_window_view(padded, window)[::hop]
 
 
-def magnitudes(samples: np.ndarray, *, window: int = WINDOW, hop: int = HOP, size: int = FFT_SIZE) -> np.ndarray:
+def magnitudes(
+    samples: np.ndarray, *, window: int = WINDOW, hop: int = HOP, size: int = FFT_SIZE, bins: slice = slice(None)
+) -> np.ndarray:
     """Hann-windowed spectra, scaled so that a sine of amplitude 1 peaks at 1."""
     taper = np.hanning(window + 1)[:-1].astype(np.float32) * np.float32(4 / window)
-    return np.abs(rfft(frames(samples, window, hop) * taper, size))
+    pieces = frames(samples, window, hop)
+    spectra = np.empty((len(pieces), len(range(size // 2 + 1)[bins])), np.float32)
+    padded = np.zeros((BLOCK_FRAMES, size), np.float32)
+    for first in range(0, len(pieces), BLOCK_FRAMES):
+        block = pieces[first : first + BLOCK_FRAMES]
+        np.multiply(block, taper, out=padded[: len(block), :window])
+        np.abs(rfft(padded[: len(block)])[:, bins], out=spectra[first : first + BLOCK_FRAMES])
+    return spectra
 
 
 def steady_noise(spectra: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ from search.windows import draw_hum, encode
 LAYOUT = 1  # raise it when the arrays of the index change
 FINALISTS = 30  # lines that are aligned in full, with jumps
 TRUST_WEIGHT, LEAST_TRUST = 0.5, 0.01  # how far a line that is probably not the tune is marked down
+CAREFUL_STARTS = 8  # songs further down are seldom played, and start on their first matched note
 REACH_NOTES = 200  # how far from its best passage a finalist's path may go
 
 
@@ -72,11 +73,10 @@ class Tuned:
         for n in np.argsort(-odds, kind="stable"):
             song_id, first, notes, path, _ = finalists[n]
             if song_id not in candidates:
-                start, overlay = (
-                    first + start_note(hum, spans, aligner, path, notes),
-                    overlay_of(hum, spans, path, first),
-                )
-                candidates[song_id] = Candidate(song_id, float(odds[n]), start, overlay)
+                careful = len(candidates) < CAREFUL_STARTS
+                start = start_note(hum, spans, aligner, path, notes) if careful else int(path.notes[0])
+                overlay = None if candidates else overlay_of(hum, spans, path, first)
+                candidates[song_id] = Candidate(song_id, float(odds[n]), first + start, overlay)
         ranking = Ranking(list(candidates.values()))
         return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
 

@@ -15,8 +15,8 @@ from search.method import Shard
 from search.windows import draw, encode, song_windows
 
 FILING_GROUPS = 2  # groups tried when a window is filed: more finds a slightly better cell, and slows an import
-PROBING_GROUPS = 12
-PROBES = (3, 64)  # the fewest and most cells that a hum window looks in
+PROBING_GROUPS = 8
+PROBES = (3, 24)  # the fewest and most cells that a hum window looks in
 SCAN_BUDGET = 800_000  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
 NEIGHBOURS = 63  # odd, so that every parent in the heap has two children
 ENCODED_AT_ONCE = 2048
