@@ -1,9 +1,11 @@
-"""Reads sound files of any common kind as mono at the phone's rate, and writes WAV."""
+"""Reads sound files of any common kind as mono at the phone's rate, and writes them."""
 
 import io
-import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -11,41 +13,80 @@ import soxr
 
 from dsp import RATE
 
-LONGEST_SECONDS = 60  # what is read of a file; a hum is far shorter
-LARGEST_MENDED_BYTES = 128 << 20  # a minute of the widest common format
-BLOCK_SAMPLES = 1 << 18
+QUERY_SECONDS = 60  # what is heard of a query; a hum is far shorter
 RATES = range(4000, 768_001)
+BLOCK_SECONDS = 0.5
+MAGIC = (b"fLaC", b"OggS", b"ID3", b"RF64", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3")
 
 
 class SoundError(Exception):
     """A sound cannot be read or written. The message says what to do."""
 
 
-def read_sound(path: Path, seconds: float = LONGEST_SECONDS) -> np.ndarray:
-    """Up to the first `seconds` of a WAV, FLAC, MP3 or Ogg file."""
+def is_sound(head: bytes) -> bool:
+    """Whether a file that begins so is WAV, FLAC, MP3 or Ogg."""
+    return head.startswith(MAGIC) or head[:4] == b"RIFF" and head[8:12] == b"WAVE"
+
+
+@contextmanager
+def open_sound(source: Path | bytes) -> Iterator[soundfile.SoundFile]:
     try:
-        if not stat.S_ISREG(path.stat().st_mode):
+        if isinstance(source, Path) and not stat.S_ISREG(source.stat().st_mode):
             raise SoundError("not a file; name a WAV, FLAC, MP3 or Ogg file")
-        with path.open("rb") as file, soundfile.SoundFile(_finished(file) or file.fileno(), closefd=False) as sound:
-            return to_phone_rate(_read_blocks(sound, seconds), sound.samplerate)
+        file = source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
     except OSError as error:
         raise SoundError(f"cannot read it: {error.strerror}") from error
+    try:
+        with file, soundfile.SoundFile(_Finished(file)) as sound:
+            _check_rate(sound.samplerate)
+            yield sound
     except soundfile.SoundFileError as error:
         raise SoundError("not a sound file that Humline reads; save it as WAV, FLAC, MP3 or Ogg") from error
 
 
+def phone_blocks(sound: soundfile.SoundFile, seconds: float = np.inf) -> Iterator[np.ndarray]:
+    """Up to `seconds` from where the file stands. One that breaks off gives what came before the break."""
+    resampler = soxr.ResampleStream(sound.samplerate, RATE, 1, "float32")
+    size, done = int(BLOCK_SECONDS * sound.samplerate / max(1, sound.channels / 8)), 0
+    while (wanted := int(min(size, seconds * sound.samplerate - done))) > 0:
+        try:
+            block = sound.read(wanted, "float32", always_2d=True)
+        except soundfile.SoundFileError:
+            if not done:
+                raise
+            break
+        if len(block) == 0:
+            break
+        done += len(block)
+        yield resampler.resample_chunk(_mono(block))
+    yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+
+def read_sound(source: Path | bytes, seconds: float = QUERY_SECONDS) -> np.ndarray:
+    with open_sound(source) as sound:
+        return within_full_scale(np.concatenate(list(phone_blocks(sound, seconds))))
+
+
 def to_phone_rate(samples: np.ndarray, rate: float) -> np.ndarray:
     """Mono float32 at `RATE`, from samples shaped (frames,) or (frames, channels)."""
-    if not RATES.start <= rate < RATES.stop:
-        raise SoundError(f"a sample rate of {rate:g} Hz cannot be right; use 8,000 to 192,000")
-    samples = np.nan_to_num(np.asarray(samples, np.float32), nan=0, posinf=0, neginf=0)
+    _check_rate(rate)
     if len(samples) == 0:
         return np.zeros(0, np.float32)
-    samples = samples / max(1, np.abs(samples).max())
-    if samples.ndim == 2:
-        loudest, mixed = samples[:, samples.std(axis=0).argmax()], samples.mean(axis=1)
-        samples = mixed if mixed.std() > 0.6 * loudest.std() else loudest  # one side may be dead, or out of phase
-    return samples if rate == RATE else soxr.resample(samples, rate, RATE)
+    mono = within_full_scale(_mono(np.asarray(samples, np.float32).reshape(len(samples), -1)))
+    return mono if rate == RATE else soxr.resample(mono, rate, RATE)
+
+
+def within_full_scale(samples: np.ndarray) -> np.ndarray:
+    return samples / max(1, samples.max(initial=0), -samples.min(initial=0))
+
+
+def as_ogg(samples: np.ndarray) -> bytes:
+    """About 3 KB a second."""
+    packed = io.BytesIO()
+    with soundfile.SoundFile(packed, "w", RATE, 1, "VORBIS", format="OGG", compression_level=0.4) as sound:
+        for first in range(0, len(samples), RATE):  # libsndfile's encoder overflows its stack on long writes
+            sound.write(samples[first : first + RATE])
+    return packed.getvalue()
 
 
 def write_wav(path: Path, samples: np.ndarray) -> None:
@@ -57,34 +98,36 @@ def write_wav(path: Path, samples: np.ndarray) -> None:
         raise SoundError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _read_blocks(sound: soundfile.SoundFile, seconds: float) -> np.ndarray:
-    """A file that breaks off gives what came before the break."""
-    blocks = [np.zeros((0, sound.channels), np.float32)]
-    wanted = min(int(seconds * min(sound.samplerate, RATES.stop)), LARGEST_MENDED_BYTES // 2 // sound.channels)
-    size = min(BLOCK_SAMPLES // sound.channels, max(1, sound.samplerate // 2))
-    try:
-        while wanted > 0 and len(block := sound.read(min(wanted, size), "float32", always_2d=True)):
-            blocks.append(block)
-            wanted -= len(block)
-    except soundfile.SoundFileError:
-        if len(blocks) == 1:
-            raise
-    return np.concatenate(blocks)
+def _check_rate(rate: float) -> None:
+    if not RATES.start <= rate < RATES.stop:
+        raise SoundError(f"a sample rate of {rate:g} Hz cannot be right; use 8,000 to 192,000")
 
 
-def _finished(file: io.BufferedReader) -> io.BytesIO | None:
-    """A mended copy of a WAV file whose recorder never went back to write its sizes; otherwise None."""
-    head, position = os.pread(file.fileno(), 1 << 16, 0), 12
-    if head[:4] != b"RIFF" or head[8:12] != b"WAVE":
-        return None
-    while position + 8 <= len(head):
-        size = int.from_bytes(head[position + 4 : position + 8], "little")
-        if head[position : position + 4] == b"data":
-            if size:
-                return None
-            data = bytearray(file.read(LARGEST_MENDED_BYTES))
-            data[4:8] = (len(data) - 8).to_bytes(4, "little")
-            data[position + 4 : position + 8] = (len(data) - position - 8).to_bytes(4, "little")
-            return io.BytesIO(data)
-        position += 8 + size + size % 2
-    return None
+def _mono(block: np.ndarray) -> np.ndarray:
+    if not np.abs(block).max() < 1e12:
+        block = np.where(np.abs(block) < 1e12, block, np.float32(0))  # what is no number is silence
+    sounding = max(1, np.count_nonzero(np.einsum("ij,ij->j", block, block)))
+    mixed, first = block @ np.full(block.shape[1], 1 / sounding, np.float32), block[:, 0]
+    return mixed if mixed @ mixed >= 0.01 * (first @ first) else first.copy()  # the sides may be out of phase
+
+
+class _Finished:
+    """A file as libsndfile should see it: a WAV whose recorder never wrote its sizes runs to the file's end."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._head = file, bytearray(file.read(1 << 16))
+        self.seek, self.tell = file.seek, file.tell
+        length, position = file.seek(0, io.SEEK_END), 12
+        file.seek(0)
+        while self._head[8:12] == b"WAVE" and position + 8 <= len(self._head):
+            size = int.from_bytes(self._head[position + 4 : position + 8], "little")
+            if self._head[position : position + 4] == b"data":
+                for place in (4, position + 4) if size == 0 else ():
+                    self._head[place : place + 4] = min(length - place - 4, 2**32 - 1).to_bytes(4, "little")
+                break
+            position += 8 + size + size % 2
+
+    def read(self, size: int) -> bytes:
+        start, data = self._file.tell(), self._file.read(size)
+        mended = self._head[start : start + len(data)]
+        return bytes(mended) + data[len(mended) :]

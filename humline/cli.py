@@ -18,6 +18,7 @@ COMMANDS = (
     "doctor",
     "catalog",
     "search",
+    "spot",
     "analyze",
     "play",
     "eval",

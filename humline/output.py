@@ -4,7 +4,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 WIDEST_COLUMN = 48
@@ -26,6 +26,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str
         "  ".join(cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in cells
     ]
+
+
+def write_csv(target: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """To a file, or for "-" to standard output."""
+    from midi_library.table import as_csv
+
+    with nullcontext(sys.stdout.buffer) if target == "-" else open(target, "wb") as file:
+        file.write(as_csv(columns, rows))
 
 
 def clock(seconds: float) -> str:

@@ -18,9 +18,8 @@ from ivr.prompts import fill, load_wording, open_speaker
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog
-from playback.player import play_song
-from playback.synth import find_soundfont
-from playback.voice import practice_hum
+from playback.player import play_hit
+from playback.voice import practice_sounds
 
 TOP = 5
 AHEAD_SECONDS = 2.5  # how far rendering runs ahead of the caller; the rest of the time is left to other calls
@@ -34,14 +33,15 @@ class Engine:
         self._catalog, self._catalog_lock = Catalog(settings.data), threading.Lock()
         self._speaker, self._speaker_lock = open_speaker(settings.speech), threading.Lock()
         self._wording = load_wording(settings.speech)
-        self._soundfont = find_soundfont(settings.playback.soundfont)
+        self._soundfont = settings.playback.soundfont
         self._excerpt_seconds = settings.dialogue.excerpt_seconds
         self._spoken = lru_cache(CACHED_SENTENCES)(self._speak)
 
     def warm_up(self) -> None:
         """Do everything once, so that no caller waits for an index, a library or the compiler."""
-        for hit in self._catalog.search(practice_hum(), TOP).hits[:1]:
-            next(self.music(Music(hit)))
+        for samples in practice_sounds():
+            for hit in self._catalog.search(samples, TOP).hits[:1]:
+                next(self.music(Music(hit)))
 
     def search(self, hum: bytes) -> Answer:
         with self._catalog_lock:
@@ -56,7 +56,7 @@ class Engine:
 
     def music(self, music: Music) -> Generator[np.ndarray, None, None]:
         with self._catalog_lock:
-            return play_song(self._catalog, music.hit.id, music.hit.start_tick, self._excerpt_seconds, self._soundfont)
+            return play_hit(self._catalog, music.hit, self._excerpt_seconds, self._soundfont)
 
     def _speak(self, text: str) -> bytes:
         with self._speaker_lock:

@@ -12,10 +12,11 @@ class Hit:
     artist: str | None
     source: str
     score: float  # the chance that it is right
-    start_seconds: float  # where in the song the hum began
-    start_tick: int
+    start_seconds: float  # where in the song the caller's sound began
+    start_tick: int | None  # None for a recording
     via: str = "hum"
     lyrics: str | None = None  # the words at that spot
+    end_seconds: float | None = None  # where it ended, if it was music; a recording plays on from there
 
 
 @dataclass(frozen=True)

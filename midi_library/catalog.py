@@ -18,7 +18,8 @@ from midi_library.song import Song
 from midi_library.sources import Source
 from midi_library.store import Store
 from midi_library.text import searchable, tidy
-from search.methods import DEFAULT_METHOD, METHODS
+from search.identify import MATCHERS, METHODS, TUNED, UNDER_SPEECH, identify
+from search.spotting import Stretch, spot
 
 VERSIONS_ROOM = 10  # further songs to rank, since versions of one song will be folded together
 AUTOMATIC = -1  # as a melody channel: let Humline choose
@@ -50,16 +51,16 @@ class Catalog:
         if not dry_run:
             yield from import_sources(self.store, sources, encoding)
             return
-        existing = self.store.stamps()
+        existing = set(self.store.ids())
         for outcome in import_sources(self.store.rehearsal(), sources, encoding):
             if outcome.id is not None and outcome.id not in existing:
                 outcome = replace(outcome, id=None, reason=outcome.reason and "the same bytes as an earlier file")
             yield outcome
 
     def publish(self, progress: Progress | None = None, *, afresh: bool = False) -> None:
-        """Bring the default method's index up to date. Another method's is built when it is first used."""
-        if self.folder.exists():
-            self.indexes[DEFAULT_METHOD].publish(progress, afresh=afresh)
+        """Bring the indexes up to date. The baseline's is built when it is first used."""
+        for matcher in MATCHERS:
+            self.indexes[matcher.name].publish(progress, afresh=afresh)
 
     def songs(self, text: str = "") -> list[Song]:
         """Those whose title, artist or source holds every word of `text`, whatever its case and accents."""
@@ -78,7 +79,7 @@ class Catalog:
             if edit.melody_channel is not None:  # first, since it alone can be refused
                 channel = None if edit.melody_channel == AUTOMATIC else edit.melody_channel
                 reading = read_song(self.store.data(song_id), encoding=origin.encoding, channel=channel)
-                self.store.set_melody(song_id, reading)
+                self.store.set_features(song_id, reading)
                 self.store.set_edits(song_id, {"edited_channel": channel})
             if edit.title is not None:
                 self.store.set_edits(song_id, {"edited_title": tidy(edit.title) or None})
@@ -98,7 +99,15 @@ class Catalog:
                 f"the catalog in {self.folder} is empty; run `humline catalog add` with a folder, or --demo"
             )
 
-    def search(self, samples: np.ndarray, top: int, method: str = DEFAULT_METHOD, *, wait: bool = True) -> Answer:
+    def search(self, samples: np.ndarray, top: int, method: str = TUNED.name, *, wait: bool = True) -> Answer:
         """`samples` is mono sound at `dsp.RATE`. See `Index.shards` for `wait`."""
-        ranking = METHODS[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
+        if method == TUNED.name:
+            ranking = identify(samples, lambda own: self.indexes[own.name].shards(wait=wait), top + VERSIONS_ROOM)
+        else:
+            ranking = METHODS[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
         return answer_from(ranking, self.store, top)
+
+    def spot(self, blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
+        if not (shards := self.indexes[UNDER_SPEECH.name].shards()):
+            raise CatalogError("the catalog has no recordings to look for; add some with `humline catalog add`")
+        return spot(blocks, shards)

@@ -1,5 +1,6 @@
 """Turns a method's ranking into an answer: one hit a song, with its names, its start and its words."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,34 +19,47 @@ from search.method import Candidate, Ranking
 class _Entry(NamedTuple):
     candidate: Candidate
     song: Song
-    melody: np.ndarray
+    melody: np.ndarray | None
 
 
 def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
-    entries = _best_versions(ranking.candidates, store)
+    entries = _best_versions(ranking, store)
     ranking = replace(ranking, candidates=[entry.candidate for entry in entries])
     hits = []
-    for (candidate, song, melody), chance in zip(entries[:top], ranking.chances(), strict=False):
-        note = melody[min(candidate.start_note, len(melody) - 1)]
-        second = round(float(note["start"]), 3)
-        words = words_at(store.lyrics(song.id), second)
-        score = round(float(chance), 4)
-        hits.append(Hit(song.id, song.title, song.artist, song.source, score, second, int(note["tick"]), lyrics=words))
+    for (candidate, song, melody), chance in zip(entries[:top], ranking.chances().tolist(), strict=False):
+        start, end = (round(second, 3) for second in candidate.span) if candidate.span else (0.0, None)
+        tick = words = None
+        if melody is not None:
+            nearest = np.abs(melody["start"] - start).argmin() if candidate.span else candidate.start_note
+            note = melody[min(nearest, len(melody) - 1)]
+            start, tick = round(float(note["start"]), 3), int(note["tick"])
+            with suppress(NoSuchSongError):
+                words = words_at(store.lyrics(song.id), start)
+        names = song.id, song.title, song.artist, song.source
+        hits.append(Hit(*names, round(chance, 4), start, tick, ranking.via, words, end))
     return Answer(ranking.status(), hits, entries[0].candidate.overlay if entries else None)
 
 
-def _best_versions(candidates: list[Candidate], store: Store) -> list[_Entry]:
-    """Versions share an artist and a real title. With no artist a title proves little, so the tunes must agree too."""
+def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:
+    """Versions share an artist and a real title."""
     entries: list[_Entry] = []
     named: dict[tuple[str, str], list[_Entry]] = {}
-    for candidate in candidates:
+    for candidate in ranking.candidates:
         try:
-            entry = _Entry(candidate, store.song(candidate.song_id), store.melody(candidate.song_id))
+            song = store.song(candidate.song_id)
+            entry = _Entry(candidate, song, store.melody(song.id) if song.melody else None)
         except NoSuchSongError:  # removed since the search began
             continue
-        key = version_key(entry.song.title, entry.song.artist)
+        key = version_key(song.title, song.artist)
         namesakes = named.setdefault(key, []) if key else []
-        if not any(entry.song.artist or same_tune(entry.melody, other.melody) for other in namesakes):
+        if not any(song.artist or _sound_alike(entry, other) for other in namesakes):
             entries.append(entry)
             namesakes.append(entry)
     return entries
+
+
+def _sound_alike(entry: _Entry, better: _Entry) -> bool:
+    """With no artist a title proves little, so the music must agree too."""
+    if entry.melody is None or better.melody is None:
+        return entry.candidate.odds > 0
+    return same_tune(entry.melody, better.melody)

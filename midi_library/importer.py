@@ -12,7 +12,7 @@ from midi_library.sources import Source, still_there
 from midi_library.store import Store
 from midi_library.titles import is_real_title
 
-BATCH_SECONDS, BATCH_BYTES = 0.5, 32 << 20
+BATCH_SECONDS, BATCH_BYTES = 0.5, 16 << 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def import_sources(store: Store, sources: Iterable[Source], encoding: str | None
     deadline, size = time.monotonic() + BATCH_SECONDS, 0
     for result in in_parallel(_read, jobs, lambda job: len(job.data) if isinstance(job, _Job) else 0):
         batch.append(result)
-        size += len(result.reading.packed) + result.reading.melody.nbytes if isinstance(result, _Read) else 0
+        size += len(result.reading.packed) if isinstance(result, _Read) else 0
         if time.monotonic() >= deadline or size >= BATCH_BYTES:
             yield from _commit(store, batch)
             batch, deadline, size = [], time.monotonic() + BATCH_SECONDS, 0

@@ -19,7 +19,6 @@ from search.lines import Arrays
 from search.method import Method, Shard
 
 Progress = Callable[[int, int], None]  # (done, total)
-SHARD_NOTES = 4_000_000  # bounds the memory that a build takes
 QUICK_SONGS = 200  # this many are indexed in about a second
 log = logging.getLogger(__name__)
 
@@ -53,6 +52,8 @@ class Index:
 
     def publish(self, progress: Progress | None = None, *, afresh: bool = False) -> None:
         """Index what is missing, or everything, and delete the shards that are no longer needed."""
+        if not (self.folder.exists() or self._store.stamps(self._method.feature)):
+            return
         try:
             self._publish(progress, afresh=afresh)
         except OSError as error:
@@ -98,25 +99,25 @@ class Index:
         names, room = [], max(QUICK_SONGS, 2 * new_songs) if new_songs else 0
         for name, shard in sorted(self._shards.items(), key=lambda item: item[1].live.sum()):
             room -= int(shard.live.sum())
-            if room >= 0 and shard.arrays["song_edges"][-1] < SHARD_NOTES / 2:
+            if room >= 0 and shard.arrays["song_edges"][-1] < self._method.shard_rows / 2:
                 names.append(name)
         return names
 
     def _build(self, song_ids: list[int]) -> Iterator[Arrays]:
         batch: dict[int, np.ndarray] = {}
-        notes = 0
+        rows = 0
         for song_id in song_ids:
             with suppress(NoSuchSongError):  # removed meanwhile
-                batch[song_id] = self._store.melody(song_id)
-                notes += len(batch[song_id])
-            if batch and (notes >= SHARD_NOTES or song_id == song_ids[-1]):
+                batch[song_id] = self._store.feature(song_id, self._method.feature)
+                rows += len(batch[song_id])
+            if batch and (rows >= self._method.shard_rows or song_id == song_ids[-1]):
                 names = {"song_ids": np.array(list(batch)), "stamps": np.array(list(map(stamp_of, batch.values())))}
                 yield self._method.build(list(batch.values())) | names
-                batch, notes = {}, 0
+                batch, rows = {}, 0
 
     def _survey(self) -> None:
         self._surveyed = self._store.database.version()
-        wanted = self._store.stamps()
+        wanted = self._store.stamps(self._method.feature)
         for path in self.folder.glob("*.shard"):
             if path.name not in self._opened and (found := read_shard(path, self._method.signature)):
                 self._opened[path.name] = found

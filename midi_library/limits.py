@@ -1,7 +1,9 @@
 """What the catalog refuses. Each limit is far above real collections, and bounds time and memory on broken ones."""
 
 MEGABYTE = 1 << 20
-FILE_BYTES = 16 * MEGABYTE
+FILE_BYTES = 16 * MEGABYTE  # of MIDI
+RECORDING_BYTES = 1024 * MEGABYTE
+LEAST_RECORDING_SECONDS, RECORDING_SECONDS = 5, 2 * 3600
 EVENTS = 2_000_000
 SONG_SECONDS = 4 * 3600
 ARCHIVE_MEMBERS = 500_000

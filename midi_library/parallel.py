@@ -17,25 +17,29 @@ from search.cores import usable_cores
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 ALONE = 24  # jobs done before any worker starts: small imports need none, and workers inherit warm kernels
-CHUNK_JOBS, CHUNK_BYTES = 32, 4 << 20
+CHUNK_JOBS, HEAVY_BYTES = 32, 1 << 20
+MOST_WAITING_BYTES = 256 << 20
 
 
 def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job], size: Callable[[Job], int]) -> Iterator[Result]:
     jobs = iter(jobs)
-    yield from map(work, islice(jobs, ALONE))
+    for job in islice(jobs, ALONE):
+        yield work(job)
+        if size(job) > HEAVY_BYTES:
+            break
     chunks = _chunks(jobs, size)
     if (first := next(chunks, None)) is None:
         return
     cores = usable_cores()
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), end_with_parent)
-    pending: deque[Future[list[Result]]] = deque()
+    pending: deque[tuple[Future[list[Result]], int]] = deque()
     try:
         for chunk in chain([first], chunks):
-            pending.append(pool.submit(_do_all, work, chunk))
-            if len(pending) > 3 * cores:
-                yield from pending.popleft().result()
+            pending.append((pool.submit(_do_all, work, chunk), sum(map(size, chunk))))
+            while len(pending) > 3 * cores or sum(held for _, held in pending) > MOST_WAITING_BYTES:
+                yield from pending.popleft()[0].result()
         while pending:
-            yield from pending.popleft().result()
+            yield from pending.popleft()[0].result()
     except BrokenProcessPool:
         raise CatalogError("a worker was killed, perhaps for lack of memory; run the command again to go on") from None
     finally:
@@ -62,7 +66,7 @@ def _chunks(jobs: Iterator[Job], size: Callable[[Job], int]) -> Iterator[list[Jo
     chunk: list[Job] = []
     for job in jobs:
         chunk.append(job)
-        if len(chunk) >= CHUNK_JOBS or sum(map(size, chunk)) >= CHUNK_BYTES:
+        if len(chunk) >= CHUNK_JOBS or sum(map(size, chunk)) >= HEAVY_BYTES:
             yield chunk
             chunk = []
     if chunk:

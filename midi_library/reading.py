@@ -2,34 +2,50 @@
 
 import hashlib
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from midi_library import smf
+from dsp import RATE
+from dsp.harmony import slices_of_notes
+from dsp.sound_file import SoundError, as_ogg, is_sound, open_sound, phone_blocks, within_full_scale
+from midi_library import limits, smf
+from midi_library.errors import RefusedError
 from midi_library.lyrics import Lyrics, read_lyrics
 from midi_library.melody import choose_melody
 from midi_library.score import Score, read_score
-from midi_library.text import guess_encoding
-from midi_library.titles import Naming, name_song
+from midi_library.text import guess_encoding, tidy
+from midi_library.titles import Naming, name_recording, name_song
+from search.features import features_of_recording
+
+FINDABLE_NOTES = 7
 
 
 @dataclass(frozen=True)
 class Reading:
+    kind: str  # midi or recording
     digest: bytes
-    packed: bytes  # the file, compressed
+    packed: bytes  # the MIDI file, or a recording as a phone would carry it; compressed with a checksum
     naming: Naming
     encoding: str | None  # as the operator gave it
     seconds: float
-    melody: np.ndarray  # `MELODY_NOTE`
-    lyrics: Lyrics
-    warnings: tuple[str, ...]
+    features: dict[str, np.ndarray]  # `search.features.FEATURES`
+    lyrics: Lyrics = field(default_factory=list)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def melody(self) -> np.ndarray:
+        return self.features["melody"]
 
 
 def read_song(
     data: bytes, file_name: str = "", folder: str | None = None, encoding: str | None = None, channel: int | None = None
 ) -> Reading:
     """`folder` is the one that might name the artist. Raises `RefusedError` for a file that is no song."""
+    if is_sound(data[:12]):
+        if channel is not None:
+            raise RefusedError("a recording has no channels to choose from")
+        return _read_recording(data, file_name, folder, encoding)
     score = read_score(data)
     used = encoding or _encoding_of(score)
     naming, lyrics = name_song(file_name, folder, score, used), read_lyrics(score, used)
@@ -37,13 +53,45 @@ def read_song(
     warnings = score.warnings
     if not encoding and used != "utf-8" and not (naming.title.isascii() or naming.title in file_name):
         warnings += (f"took its text to be {used}; if the title looks wrong, add it again with --encoding",)
-    if np.count_nonzero(melody["line"] == 0) < 7:
+    if np.count_nonzero(melody["line"] == 0) < FINDABLE_NOTES:
         warnings += ("the tune has too few notes to be found by humming",)
-    return Reading(digest_of(data), zlib.compress(data, 3), naming, encoding, score.seconds, melody, lyrics, warnings)
+    features = {"melody": melody, "harmony": slices_of_notes(score.notes, score.loudness())}
+    return Reading(
+        "midi", digest_of(data), zlib.compress(data, 3), naming, encoding, score.seconds, features, lyrics, warnings
+    )
+
+
+def decode_recording(data: bytes) -> tuple[np.ndarray, Naming]:
+    """(the sound, the title and artist in its tags)."""
+    too_long = RefusedError(f"longer than {limits.RECORDING_SECONDS // 3600} hours; split it into songs")
+    try:
+        with open_sound(data) as sound:
+            if sound.format != "MP3" and limits.RECORDING_SECONDS < sound.frames / sound.samplerate < 1e9:
+                raise too_long  # the header of an MP3 only guesses, and a stream's does not know
+            tags = Naming(tidy(sound.title), tidy(sound.artist) or None)
+            samples = np.concatenate(list(phone_blocks(sound, limits.RECORDING_SECONDS + 1)))
+    except SoundError as error:
+        raise RefusedError(str(error)) from error
+    if len(samples) > limits.RECORDING_SECONDS * RATE:
+        raise too_long
+    return within_full_scale(samples), tags
 
 
 def digest_of(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
+
+
+def _read_recording(data: bytes, file_name: str, folder: str | None, encoding: str | None) -> Reading:
+    samples, tags = decode_recording(data)
+    if len(samples) < limits.LEAST_RECORDING_SECONDS * RATE:
+        raise RefusedError(f"shorter than {limits.LEAST_RECORDING_SECONDS} seconds, too little to recognise")
+    if np.ptp(samples) < 1e-4:
+        raise RefusedError("the recording is silent")
+    samples *= 0.9 / np.abs(samples).max()
+    naming, packed = name_recording(file_name, folder, tags, encoding), zlib.compress(as_ogg(samples), 0)
+    return Reading(
+        "recording", digest_of(data), packed, naming, encoding, len(samples) / RATE, features_of_recording(samples)
+    )
 
 
 def _encoding_of(score: Score) -> str:

@@ -36,6 +36,15 @@ class Score:
         """From the first note to the end of the last."""
         return float(self.notes["end"].max() - self.notes["start"][0])
 
+    def loudness(self) -> np.ndarray:
+        """Each note's power, from its velocity and its channel's highest volume. A drum's is 0."""
+        volumes = np.zeros(16)
+        changes = self.controls[(self.controls["status"] & 0xF0 == smf.CONTROL) & (self.controls["first"] == VOLUME)]
+        np.maximum.at(volumes, changes["status"] & 15, changes["second"])
+        volumes[volumes == 0] = 100
+        volumes[list(self.drum_channels)] = 0
+        return (self.notes["velocity"] * volumes[self.notes["channel"]] / 127**2) ** 2
+
     def texts(self, kind: int) -> list[tuple[np.void, bytes]]:
         return [(event, self.midi.payload(event)) for event in self.metas[self.metas["first"] == kind]]
 

@@ -23,7 +23,9 @@ class RowOutcome(NamedTuple):
 
 
 def export_sheet(songs: Iterable[Song]) -> bytes:
-    return as_csv(COLUMNS, ((s.id, s.title, s.artist, s.spoken_title, s.melody.channel, s.source) for s in songs))
+    return as_csv(
+        COLUMNS, ((s.id, s.title, s.artist, s.spoken_title, s.melody and s.melody.channel, s.source) for s in songs)
+    )
 
 
 def import_sheet(catalog: Catalog, path: Path, encoding: str | None = None) -> list[RowOutcome]:
@@ -69,10 +71,10 @@ def _edit_for(song: Song, cells: dict[str, str], encoding: str) -> Edit:
         name: cells[name] for name in TEXT_COLUMNS if name in cells and differs(cells[name], getattr(song, name) or "")
     }
     channel = None
-    if "melody_channel" in cells:
+    if song.melody and "melody_channel" in cells:
         automatic = cells["melody_channel"].casefold() in ("", "auto")
         channel = AUTOMATIC if automatic else _whole_number(cells["melody_channel"], "melody_channel")
-    return Edit(**changed, melody_channel=None if channel == song.melody.channel else channel)
+    return Edit(**changed, melody_channel=None if song.melody and channel == song.melody.channel else channel)
 
 
 def _skeleton(path: str) -> str:

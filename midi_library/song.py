@@ -18,8 +18,8 @@ class Song:
     spoken_title: str | None  # what to say when a speech engine cannot read the title
     source: str
     seconds: float  # from the first note to the last
-    melody: MelodySummary
+    melody: MelodySummary | None  # a recording has none
 
     def fields(self) -> dict[str, object]:
         """As JSON shows it."""
-        return asdict(self) | {"melody": self.melody._asdict()}
+        return asdict(self) | {"melody": self.melody and self.melody._asdict()}

@@ -1,4 +1,4 @@
-"""Finds the MIDI files among an operator's files, folders and zip archives, judging each by its content."""
+"""Finds the MIDI files and recordings among an operator's files, folders and zip archives, judging each by its content."""
 
 import io
 import os
@@ -11,12 +11,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from dsp.sound_file import is_sound
 from midi_library import limits
 from midi_library.errors import RefusedError
 from midi_library.smf import HEADER_WITHIN_BYTES, find_header
 from midi_library.text import decode, guess_encoding
 
-MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf")
+SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf", ".wav", ".flac", ".mp3", ".ogg")
 ZIP_MAGIC = b"PK\3\4"
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
@@ -44,7 +45,7 @@ class _Allowance:
 
 
 class SourceFinder:
-    """Files that are neither MIDI nor named like it are passed over, unless they were asked for by name."""
+    """Files that are neither songs nor named like them are passed over, unless they were asked for by name."""
 
     def __init__(self, encoding: str | None = None) -> None:
         self._encoding = encoding
@@ -58,7 +59,7 @@ class SourceFinder:
                     found = True
                     yield source
                 if not found:
-                    yield self._refusal(path, "there are no MIDI files in this folder")
+                    yield self._refusal(path, "there are no MIDI files or recordings in this folder")
             else:
                 yield from self._in_file(path, _artist_folder(path.parent), asked_for=True)
 
@@ -78,7 +79,7 @@ class SourceFinder:
                 yield from self._in_file(path, artist, asked_for=False)
 
     def _in_file(self, path: Path, artist: str | None, asked_for: bool) -> Iterator[Source]:
-        expected = asked_for or _named_like_midi(path.name)
+        expected = asked_for or _named_like_a_song(path.name)
         try:
             status = path.stat()
             if not stat.S_ISREG(status.st_mode):
@@ -96,7 +97,7 @@ class SourceFinder:
             f"{status.st_size} {status.st_mtime_ns}",
             self._text(path.name),
             artist and self._text(artist),
-            partial(_read, opener, status.st_size, limits.FILE_BYTES),
+            partial(_read, opener, status.st_size),
         )
         if head.startswith(ZIP_MAGIC):
             allowed = min(limits.ARCHIVE_EXPANDED_BYTES, limits.ARCHIVE_EXPANSION * status.st_size + limits.FILE_BYTES)
@@ -105,8 +106,8 @@ class SourceFinder:
                 found = True
                 yield member
             if asked_for and not found:
-                yield self._refusal(path, "there are no MIDI files in this archive")
-        elif expected or find_header(head) >= 0:
+                yield self._refusal(path, "there are no MIDI files or recordings in this archive")
+        elif expected or _is_song(head):
             yield source
 
     def _in_archive(
@@ -141,9 +142,9 @@ class SourceFinder:
             f"{member.file_size} {member.CRC}",
             inner.name,
             inner.parent.name or None,
-            partial(_read, opener, member.file_size, limits.FILE_BYTES),
+            partial(_read, opener, member.file_size),
         )
-        if _named_like_midi(inner.name):
+        if _named_like_a_song(inner.name):
             yield source
             return
         try:
@@ -154,7 +155,7 @@ class SourceFinder:
         if head.startswith(ZIP_MAGIC):
             whole = partial(_read, opener, member.file_size, limits.INNER_ARCHIVE_BYTES)
             yield from self._in_archive(source, lambda: io.BytesIO(whole()), allowance, depth + 1)
-        elif find_header(head) >= 0:
+        elif _is_song(head):
             yield source
 
     def _text(self, name: Path | str) -> str:
@@ -179,12 +180,12 @@ def _refused(shown: str, reason: str) -> Source:
     return Source(shown, b"", "", "", None, refuse)
 
 
-def _named_like_midi(name: str) -> bool:
-    return name.lower().endswith(MIDI_SUFFIXES) and not name.startswith("._")  # macOS leaves those beside real files
+def _named_like_a_song(name: str) -> bool:
+    return name.lower().endswith(SUFFIXES) and not name.startswith("._")  # macOS leaves those beside real files
 
 
 def _artist_folder(folder: Path) -> str | None:
-    """The name of a folder that was given, not found: it may as well be the collection's, so it must look like a name."""
+    """A folder that was given, not found, may as well be the collection's, so its name must look like a name."""
     folder = Path(os.path.abspath(folder))
     return folder.name if folder.name[:1].isupper() and folder not in (Path.cwd(), Path.home()) else None
 
@@ -205,11 +206,17 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
     return archive.open(member)
 
 
-def _read(opener: Opener, size: int, limit: int) -> bytes:
-    if size > limit:
-        raise RefusedError(f"larger than {limit // limits.MEGABYTE} MB, the limit for this kind of file")
+def _is_song(head: bytes) -> bool:
+    return is_sound(head) or find_header(head) >= 0
+
+
+def _read(opener: Opener, size: int, limit: int | None = None) -> bytes:
     try:
         with opener() as file:
+            limit = limit or (limits.RECORDING_BYTES if is_sound(file.read(12)) else limits.FILE_BYTES)
+            if size > limit:
+                raise RefusedError(f"larger than {limit // limits.MEGABYTE} MB, the limit for this kind of file")
+            file.seek(0)
             return file.read(size + 1)
     except _UNREADABLE as error:
         raise RefusedError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from error

@@ -1,4 +1,4 @@
-"""The catalog's database: songs with their bytes, melodies and edits, and the files they came from."""
+"""The catalog's database: songs with their bytes, features and edits, and the files they came from."""
 
 import hashlib
 import json
@@ -16,18 +16,20 @@ from midi_library.lyrics import Lyrics
 from midi_library.reading import Reading
 from midi_library.song import MelodySummary, Song
 from midi_library.titles import Naming
-from search.melody import MELODY_NOTE
+from search.features import FEATURES
 
 FORMAT_1 = (
     """CREATE TABLE songs (
         id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL DEFAULT 'midi', digest BLOB NOT NULL UNIQUE,
         source TEXT NOT NULL, found_title TEXT NOT NULL, found_artist TEXT, encoding TEXT,
         edited_title TEXT, edited_artist TEXT, spoken_title TEXT, edited_channel INTEGER,
-        seconds REAL, melody_channel INTEGER, melody_notes INTEGER, stamp INTEGER)""",
-    "CREATE INDEX songs_by_stamp ON songs (id, stamp)",
-    "CREATE TABLE contents (song_id INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE, packed BLOB NOT NULL)",
-    """CREATE TABLE melodies (
-        song_id INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE, packed BLOB NOT NULL, lyrics TEXT NOT NULL)""",
+        seconds REAL, melody_channel INTEGER, melody_notes INTEGER)""",
+    """CREATE TABLE contents (
+        song_id INTEGER PRIMARY KEY REFERENCES songs ON DELETE CASCADE, lyrics TEXT NOT NULL, packed BLOB NOT NULL)""",
+    """CREATE TABLE features (
+        song_id INTEGER NOT NULL REFERENCES songs ON DELETE CASCADE, name TEXT NOT NULL, stamp INTEGER NOT NULL,
+        packed BLOB NOT NULL, UNIQUE (song_id, name))""",
+    "CREATE INDEX features_by_name ON features (name, song_id, stamp)",
     """CREATE TABLE files (
         location BLOB PRIMARY KEY, state TEXT NOT NULL, song_id INTEGER NOT NULL REFERENCES songs ON DELETE CASCADE)""",
     "CREATE INDEX files_by_song ON files (song_id)",
@@ -80,19 +82,33 @@ class Store:
         return Origin(row["digest"], naming, row["encoding"], row["edited_channel"])
 
     def data(self, song_id: int) -> bytes:
+        """The MIDI file, or a recording's phone-band copy as Ogg."""
         return _unpack(self._one("SELECT packed FROM contents WHERE song_id = ?", song_id)[0], song_id)
 
+    def feature(self, song_id: int, name: str) -> np.ndarray:
+        packed = self._one("SELECT packed FROM features WHERE song_id = ? AND name = ?", song_id, name)[0]
+        return np.frombuffer(_unpack(packed, song_id), FEATURES[name])
+
     def melody(self, song_id: int) -> np.ndarray:
-        packed = self._one("SELECT packed FROM melodies WHERE song_id = ?", song_id)[0]
-        return np.frombuffer(_unpack(packed, song_id), MELODY_NOTE)
+        return self.feature(song_id, "melody")
 
     def lyrics(self, song_id: int) -> Lyrics:
-        stored = json.loads(self._one("SELECT lyrics FROM melodies WHERE song_id = ?", song_id)[0])
+        stored = json.loads(self._one("SELECT lyrics FROM contents WHERE song_id = ?", song_id)[0])
         return [(second, text) for second, text in stored]
 
-    def stamps(self) -> dict[int, int]:
-        """Each song's ID, with a number that changes when its melody does."""
-        return {row[0]: row[1] for row in self.database.rows("SELECT id, stamp FROM songs INDEXED BY songs_by_stamp")}
+    def ids(self) -> list[int]:
+        return [row[0] for row in self.database.rows("SELECT id FROM songs ORDER BY id")]
+
+    def stamps(self, feature: str) -> dict[int, int]:
+        """The IDs of the songs that have the feature, each with a number that changes when the feature does."""
+        return {
+            row[0]: row[1] for row in self.database.rows("SELECT song_id, stamp FROM features WHERE name = ?", feature)
+        }
+
+    def stamps_of(self, song_id: int) -> dict[str, int]:
+        return {
+            row[0]: row[1] for row in self.database.rows("SELECT name, stamp FROM features WHERE song_id = ?", song_id)
+        }
 
     def known_file(self, location: bytes) -> KnownFile | None:
         query = "SELECT id, state, encoding, edited_channel FROM files JOIN songs ON id = song_id WHERE location = ?"
@@ -114,26 +130,26 @@ class Store:
     def replace(self, song_id: int, reading: Reading, source: str) -> None:
         """New bytes under the same ID. Edits stay."""
         with self.database.transaction() as connection:
-            self._set(song_id, digest=reading.digest, source=source, encoding=reading.encoding)
+            self._set(song_id, kind=reading.kind, digest=reading.digest, source=source, encoding=reading.encoding)
             self.rename(song_id, reading.naming)
-            connection.execute("REPLACE INTO contents VALUES (?, ?)", (song_id, reading.packed))
-            self.set_melody(song_id, reading)
+            lyrics = json.dumps(reading.lyrics, separators=(",", ":"))
+            connection.execute("REPLACE INTO contents VALUES (?, ?, ?)", (song_id, lyrics, reading.packed))
+            self.set_features(song_id, reading)
 
     def rename(self, song_id: int, naming: Naming) -> None:
         self._set(song_id, found_title=naming.title, found_artist=naming.artist)
 
-    def set_melody(self, song_id: int, reading: Reading) -> None:
-        melody = reading.melody
+    def set_features(self, song_id: int, reading: Reading) -> None:
+        channel = notes = None
+        if reading.kind == "midi":
+            channel, notes = int(reading.melody["channel"][0]), int(np.count_nonzero(reading.melody["line"] == 0))
+        rows = [
+            (song_id, name, stamp_of(own), zlib.compress(own.tobytes(), 1)) for name, own in reading.features.items()
+        ]
         with self.database.transaction() as connection:
-            self._set(
-                song_id,
-                seconds=round(reading.seconds, 3),
-                melody_channel=int(melody["channel"][0]),
-                melody_notes=int(np.count_nonzero(melody["line"] == 0)),
-                stamp=stamp_of(melody),
-            )
-            row = song_id, zlib.compress(melody.tobytes(), 1), json.dumps(reading.lyrics, separators=(",", ":"))
-            connection.execute("REPLACE INTO melodies VALUES (?, ?, ?)", row)
+            self._set(song_id, seconds=round(reading.seconds, 3), melody_channel=channel, melody_notes=notes)
+            connection.execute("DELETE FROM features WHERE song_id = ?", (song_id,))
+            connection.executemany("INSERT INTO features VALUES (?, ?, ?, ?)", rows)
 
     def set_edits(self, song_id: int, edits: dict[str, str | int | None]) -> None:
         """Keys are columns of `songs`. None takes an edit back; an edited artist of "" means that there is none."""
@@ -160,15 +176,15 @@ class Store:
             assignments = ", ".join(f"{column} = ?" for column in columns)
             connection.execute(f"UPDATE songs SET {assignments} WHERE id = ?", (*columns.values(), song_id))
 
-    def _one(self, query: str, song_id: int) -> sqlite3.Row:
-        rows = self.database.rows(query, song_id) if 0 <= song_id <= LARGEST_ID else []
+    def _one(self, query: str, song_id: int, *more: object) -> sqlite3.Row:
+        rows = self.database.rows(query, song_id, *more) if 0 <= song_id <= LARGEST_ID else []
         if not rows:
             raise NoSuchSongError(f"there is no song {song_id}; `humline catalog list` shows the IDs")
         return rows[0]
 
 
-def stamp_of(melody: np.ndarray) -> int:
-    return int.from_bytes(hashlib.sha256(melody.tobytes()).digest()[:7])
+def stamp_of(feature: np.ndarray) -> int:
+    return int.from_bytes(hashlib.sha256(feature.tobytes()).digest()[:7])
 
 
 def _unpack(packed: bytes, song_id: int) -> bytes:
@@ -180,5 +196,6 @@ def _unpack(packed: bytes, song_id: int) -> bytes:
 
 def _song(row: sqlite3.Row) -> Song:
     artist = row["found_artist"] if row["edited_artist"] is None else row["edited_artist"] or None
-    title, melody = row["edited_title"] or row["found_title"], MelodySummary(row["melody_channel"], row["melody_notes"])
+    title = row["edited_title"] or row["found_title"]
+    melody = MelodySummary(row["melody_channel"], row["melody_notes"]) if row["kind"] == "midi" else None
     return Song(row["id"], row["kind"], title, artist, row["spoken_title"], row["source"], row["seconds"], melody)

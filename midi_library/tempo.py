@@ -21,6 +21,10 @@ class TempoMap:
         stretch = np.maximum(np.searchsorted(self.ticks, ticks, side="right") - 1, 0)
         return self.seconds[stretch] + (ticks - self.ticks[stretch]) * self.tick_seconds[stretch]
 
+    def tick_at(self, second: float) -> int:
+        stretch = max(0, int(np.searchsorted(self.seconds, second, side="right")) - 1)
+        return int(self.ticks[stretch] + round((second - self.seconds[stretch]) / self.tick_seconds[stretch]))
+
 
 def read_tempo_map(midi: MidiFile, events: np.ndarray) -> TempoMap:
     """Tempo changes count from any track. A tempo of zero, which would stop time, is passed over."""

@@ -11,7 +11,7 @@ _SAYS_NOTHING = re.compile(
     r"(?:(?:untitled|unnamed|unknown|no ?name|no ?title|new|my|copy of|song|tune|track|trk|midi?|file|seq(?:uence)?|"
     r"music|melody|test|temp|tempo|conductor|control|master|default|export|output|download|demo|karaoke|kar|soft|"
     r"words|lyrics|title|staff|piano|instrument|system|setup|winjammer|sans titre|senza titolo|sin t[ií]tulo|"
-    r"unbenannt|無題)|[\d\W_])*+|[0-9a-f-]{16,}",
+    r"unbenannt|audio|recording|artist|無題)|[\d\W_])*+|[0-9a-f-]{16,}",
     re.I,
 )
 _PLAIN_FOLDER = re.compile(
@@ -20,7 +20,7 @@ _PLAIN_FOLDER = re.compile(
     r"dis[ck]|cd|vol|part|pop|rock|jazz|folk|classical|christmas)|[\d\W_])*+|.|0-9",
     re.I,
 )
-_EXTENSION = re.compile(r"\.(midi?|kar|rmi|smf)$", re.I)
+_EXTENSION = re.compile(r"\.(midi?|kar|rmi|smf|wav|flac|mp3|og[ga]|opus)$", re.I)
 _VERSION = re.compile(r"(?:\.\d{1,2}| ?\(\d{1,2}\)| - copy)$", re.I)
 _TRACK_NUMBER = re.compile(r"^(?:0\d\W+|\d{1,3}(?:\. | - ))(?=\D)")
 
@@ -42,12 +42,7 @@ def version_key(title: str, artist: str | None) -> tuple[str, str] | None:
 
 def name_song(file_name: str, folder: str | None, score: Score, encoding: str) -> Naming:
     """In order: an `Artist/Title` or `Artist - Title` path, karaoke headers, the file's name, the sequence name."""
-    stem = tidy(_EXTENSION.sub("", file_name).replace("_", " "))
-    title = _TRACK_NUMBER.sub("", _VERSION.sub("", stem))
-    artist = tidy(folder.replace("_", " ")) if folder and not _PLAIN_FOLDER.fullmatch(folder) else None
-    left, _, right = title.partition(" - ")
-    if is_real_title(left) and is_real_title(right) and (not artist or _folded(left) == _folded(artist)):
-        artist, title = left, right
+    title, artist = _from_path(file_name, folder)
     if artist and is_real_title(title):
         return Naming(title, artist)
 
@@ -56,7 +51,32 @@ def name_song(file_name: str, folder: str | None, score: Score, encoding: str) -
         return Naming(headers[0], headers[1] if len(headers) > 1 and is_real_title(headers[1]) else artist)
     if is_real_title(title):
         return Naming(title, artist)
-    return Naming(_sequence_name(score, encoding) or stem or "Untitled", artist)
+    return Naming(_sequence_name(score, encoding) or title, artist)
+
+
+def name_recording(file_name: str, folder: str | None, tags: Naming, encoding: str | None) -> Naming:
+    """The tags, and for what they lack, the path."""
+    title, artist = _from_path(file_name, folder)
+    tagged, by = (_retagged(text or "", encoding) for text in tags)
+    return Naming(tagged if is_real_title(tagged) else title, by if is_real_title(by) else artist)
+
+
+def _retagged(text: str, encoding: str | None) -> str:
+    """Old tags claim to be Latin-1 whatever they are."""
+    try:
+        return tidy(text.encode("latin-1").decode(encoding)) if encoding else text
+    except UnicodeError:
+        return text
+
+
+def _from_path(file_name: str, folder: str | None) -> Naming:
+    stem = tidy(_EXTENSION.sub("", file_name).replace("_", " "))
+    title = _TRACK_NUMBER.sub("", _VERSION.sub("", stem))
+    artist = tidy(folder.replace("_", " ")) if folder and not _PLAIN_FOLDER.fullmatch(folder) else None
+    left, _, right = title.partition(" - ")
+    if is_real_title(left) and is_real_title(right) and (not artist or _folded(left) == _folded(artist)):
+        artist, title = left, right
+    return Naming(title or stem or "Untitled", artist)
 
 
 def _sequence_name(score: Score, encoding: str) -> str | None:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from midi_library.errors import CatalogError, NoSuchSongError, RefusedError
 from midi_library.indexes import Progress
 from midi_library.parallel import in_parallel
@@ -15,13 +13,14 @@ from midi_library.store import Origin, Store, stamp_of
 
 
 def reread(store: Store, progress: Progress | None = None) -> None:
-    """Choose every melody afresh from the stored bytes, keeping the channels that were set by hand."""
-    song_ids = list(store.stamps())
+    """Work out every song's features afresh from its stored bytes, keeping the channels that were set by hand."""
+    song_ids = store.ids()
     results = in_parallel(_reread, _stored(store, song_ids), lambda job: len(job[2]))
     for done, (song_id, origin, reading) in enumerate(results, 1):
         with suppress(NoSuchSongError), store.database.transaction():
-            if reading and store.origin(song_id) == origin and not _has_melody(store, song_id, reading.melody):
-                store.set_melody(song_id, reading)
+            stamps = reading and {name: stamp_of(feature) for name, feature in reading.features.items()}
+            if reading and store.origin(song_id) == origin and stamps != _stamps_as_stored(store, song_id):
+                store.set_features(song_id, reading)
         if progress:
             progress(done, len(song_ids))
 
@@ -30,19 +29,10 @@ def faults(store: Store) -> Iterator[str]:
     """What is wrong with the database, with what to do about it."""
     for fault in store.structural_faults():
         yield f"the database is damaged ({fault}); put a backup in its place"
-    for song_id, stamp in store.stamps().items():
-        try:
-            if digest_of(store.data(song_id)) != store.origin(song_id).digest:
-                raise CatalogError
-        except CatalogError:
-            if song_id in store.stamps():
-                yield f"song {song_id} is damaged; remove it and add its file again"
-            continue
-        with suppress(CatalogError):
-            if stamp_of(store.melody(song_id)) == stamp:
-                continue
-        if store.stamps().get(song_id) == stamp:
-            yield f"the melody of song {song_id} is damaged; run `humline catalog reindex`"
+    for song_id in store.ids():
+        # Asked twice, since another process may change or remove the song between two reads.
+        if _fault_of(store, song_id) and (fault := _fault_of(store, song_id)):
+            yield fault
 
 
 def backup(store: Store, target: Path) -> None:
@@ -59,10 +49,22 @@ def backup(store: Store, target: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _has_melody(store: Store, song_id: int, melody: np.ndarray) -> bool:
+def _fault_of(store: Store, song_id: int) -> str | None:
+    try:
+        song, origin = store.song(song_id), store.origin(song_id)
+    except NoSuchSongError:
+        return None
     with suppress(CatalogError):
-        return store.melody(song_id).tobytes() == melody.tobytes()
-    return False
+        if digest_of(store.data(song_id)) == origin.digest or song.kind == "recording":  # unpacking checks the copy
+            sound = _stamps_as_stored(store, song_id) == store.stamps_of(song_id) != {}
+            return None if sound else f"the features of song {song_id} are damaged; run `humline catalog reindex`"
+    return f"song {song_id} is damaged; remove it and add its file again"
+
+
+def _stamps_as_stored(store: Store, song_id: int) -> dict[str, int] | None:
+    with suppress(CatalogError, ValueError):
+        return {name: stamp_of(store.feature(song_id, name)) for name in store.stamps_of(song_id)}
+    return None
 
 
 def _stored(store: Store, song_ids: list[int]) -> Iterator[tuple[int, Origin, bytes]]:

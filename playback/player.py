@@ -1,23 +1,62 @@
 """A song of the catalog as a caller hears it."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from dsp import RATE
+from dsp.sound_file import open_sound, phone_blocks
+from midi_library.answer import Hit
 from midi_library.catalog import Catalog
 from playback.errors import PlaybackError
 from playback.excerpt import cut_excerpt
-from playback.synth import render
+from playback.mastering import master
+from playback.synth import find_soundfont, render
+
+Blocks = Generator[np.ndarray, None, None]
+LEAST_LEFT_SECONDS = 3.0  # with less of a recording left, the part that the caller heard is played again
 
 
 def play_song(
-    catalog: Catalog, song_id: int, start_tick: int | None, seconds: float, soundfont: Path
-) -> Generator[np.ndarray, None, None]:
-    """Blocks of sound from the tick, or from the first note. The catalog is read now, and not by the generator."""
+    catalog: Catalog,
+    song_id: int,
+    seconds: float,
+    *,
+    start_tick: int | None = None,
+    start_seconds: float | None = None,
+    soundfont: Path | None = None,
+) -> Blocks:
+    """From a tick, a second, or else the first note. The catalog is read now, and not by the generator."""
+    song = catalog.store.song(song_id)
+    if song.kind == "recording":
+        if start_tick is not None:
+            raise PlaybackError(f"song {song_id} is a recording, which has no ticks; give a start in seconds")
+        start = start_seconds or 0.0
+        if start >= song.seconds - 0.1:
+            raise PlaybackError(f"{start:g} s is after the end; the recording lasts {song.seconds:.0f} s")
+        seconds = min(seconds, song.seconds - start)
+        return master(_stored_sound(catalog.store.data(song_id), start, seconds), seconds)
+
     score = catalog.score(song_id)
     first, last = score.notes["tick"][[0, -1]].tolist()
-    if start_tick is not None and start_tick > last and score.tempo.seconds_at(start_tick) >= score.notes["end"].max():
+    if start_tick is None:
+        start_tick = first if start_seconds is None else score.tempo.tick_at(start_seconds)
+    if start_tick > last and score.tempo.seconds_at(start_tick) >= score.notes["end"].max():
         raise PlaybackError(f"tick {start_tick} is after the end; this song's notes start from tick {first} to {last}")
-    excerpt = cut_excerpt(score, catalog.store.melody(song_id), first if start_tick is None else start_tick, seconds)
-    return render(excerpt, soundfont)
+    return render(cut_excerpt(score, catalog.store.melody(song_id), start_tick, seconds), find_soundfont(soundfont))
+
+
+def play_hit(catalog: Catalog, hit: Hit, seconds: float, soundfont: Path | None = None) -> Blocks:
+    """MIDI from the note where the caller began; a recording on from where their excerpt ended."""
+    if hit.start_tick is not None:
+        return play_song(catalog, hit.id, seconds, start_tick=hit.start_tick, soundfont=soundfont)
+    latest = catalog.store.song(hit.id).seconds - LEAST_LEFT_SECONDS
+    start = hit.end_seconds if hit.end_seconds and hit.end_seconds <= latest else min(hit.start_seconds, latest)
+    return play_song(catalog, hit.id, seconds, start_seconds=start)
+
+
+def _stored_sound(data: bytes, start: float, seconds: float) -> Iterator[np.ndarray]:
+    with open_sound(data) as sound:
+        sound.seek(int(start * RATE))
+        yield from phone_blocks(sound, seconds)

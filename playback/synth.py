@@ -53,10 +53,10 @@ def load_fluidsynth() -> ModuleType:
 
 def render(excerpt: Excerpt, soundfont: Path) -> Generator[np.ndarray, None, None]:
     """Phone-ready blocks. The first comes long before the last is rendered; close the iterator to stop early."""
-    return master(_synthesise(excerpt, soundfont), excerpt.seconds)
+    return master(synthesise(excerpt, soundfont), excerpt.seconds)
 
 
-def _synthesise(excerpt: Excerpt, soundfont: Path) -> Iterator[np.ndarray]:
+def synthesise(excerpt: Excerpt, soundfont: Path) -> Iterator[np.ndarray]:
     settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.polyphony": 64, "synth.lock-memory": 0}
     synth = load_fluidsynth().Synth(0.4, RENDER_RATE, 16, **settings, **{"synth.dynamic-sample-loading": 1})
     try:

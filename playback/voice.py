@@ -61,10 +61,11 @@ def hum_melody(notes: np.ndarray, rng: np.random.Generator, style: Style = "ta",
     return sing(starts, starts + notes["seconds"], pitches, rng, style).samples
 
 
-def practice_hum() -> np.ndarray:
-    """A few seconds of no tune in particular, to warm a search up with."""
-    starts = 0.3 + 0.3 * np.arange(12)
-    return sing(starts, starts + 0.3, 55 + np.arange(12) * 5 % 9, np.random.default_rng(0)).samples
+def practice_sounds() -> list[np.ndarray]:
+    """One voice, then three together, in no tune in particular. Between them they warm every search up."""
+    starts, rng = 0.3 + 0.4 * np.arange(16), np.random.default_rng(0)
+    voices = [sing(starts, starts + 0.4, low + np.arange(16) * 5 % 9, rng).samples for low in (55, 61, 71)]
+    return [voices[0], np.sum(voices, axis=0) / 2]
 
 
 def _harmonic_strengths(hertz: np.ndarray, note: np.ndarray, style: Style, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The shape that every search method has: build an index from melodies, then rank songs for a sound."""
+"""The shape that every search method has: build an index from one feature of the songs, then rank songs for a sound."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ import numpy as np
 from search.lines import Arrays
 
 Status = Literal["match", "unsure", "no_match", "no_tune", "too_short", "error"]
+Via = Literal["hum", "recording", "arrangement"]
 MATCH_CHANCE = 0.9  # higher is wrong less often when sure, and sure less often
 GUESS_CHANCE = 0.1  # below this the best song is not worth playing
 
@@ -34,19 +35,25 @@ class Overlay(NamedTuple):
 class Candidate(NamedTuple):
     song_id: int
     odds: float  # log odds, against the song not being in the catalog
-    start_note: int  # the just-play note: a place in the song's melody array
+    start_note: int = 0  # for a hum, the just-play note: a place in the song's melody array
     overlay: Overlay | None = None
+    span: tuple[float, float] | None = None  # for music, the seconds of the song that were heard
 
 
 @dataclass(frozen=True)
 class Ranking:
     candidates: list[Candidate] = field(default_factory=list)  # best first, one a song
     refusal: Status | None = None  # set when the sound was not worth searching for
+    via: Via = "hum"
 
     def chances(self) -> np.ndarray:
         odds = np.array([*(candidate.odds for candidate in self.candidates), 0])
         weights = np.exp(odds - odds.max())
         return (weights / weights.sum())[:-1]
+
+    def is_decisive(self) -> bool:
+        """Surely one of these, even if two versions of it share the chance."""
+        return bool(self.chances().sum() >= MATCH_CHANCE)
 
     def status(self) -> Status:
         best = self.chances().max(initial=0)
@@ -61,7 +68,15 @@ class Method(Protocol):
     def signature(self) -> str:
         """Changes whenever an index built earlier would no longer do."""
 
-    def build(self, melodies: Sequence[np.ndarray]) -> Arrays: ...
+    @property
+    def feature(self) -> str:
+        """Which of `features.FEATURES` it indexes."""
+
+    @property
+    def shard_rows(self) -> int:
+        """The most rows of that feature for one shard, which bounds the memory of a build."""
+
+    def build(self, features: Sequence[np.ndarray]) -> Arrays: ...
 
     def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
         """At least the `top` best songs, where that many were considered."""

@@ -39,7 +39,7 @@ class Finalist(NamedTuple):
 
 @dataclass(frozen=True)
 class Tuned:
-    name: str = "tuned"
+    name, feature, shard_rows = "tuned", "melody", 4_000_000
     costs: Costs = field(default_factory=Costs)
     filter_strength: float = FILTER_STRENGTH
     aligned_cells: float = ALIGNED_CELLS
@@ -52,8 +52,8 @@ class Tuned:
     def signature(self) -> str:
         return f"{LAYOUT}.{zlib.crc32(self._encoder['groups'].tobytes()):08x}"
 
-    def build(self, melodies: Sequence[np.ndarray]) -> Arrays:
-        lines = lay_out(melodies)
+    def build(self, features: Sequence[np.ndarray]) -> Arrays:
+        lines = lay_out(features)
         return lines | build_index(lines, self._encoder)
 
     def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:

@@ -1,18 +1,16 @@
 """List finished calls, export them, or sum up what callers ask for."""
 
 import re
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from humline import options
 from humline.context import Context
-from humline.output import counted, credit, note, say, table
+from humline.output import counted, credit, note, say, table, write_csv
 
 if TYPE_CHECKING:
     from ivr.record import CallRecord
@@ -82,18 +80,12 @@ def run(context: Context, args: Namespace) -> None:
 
 
 def _export(records: Iterable["CallRecord"], target: str) -> None:
-    from midi_library.table import as_csv
-
     rows = (
         [getattr(record, name) for name in CALL_COLUMNS]
         + [getattr(record.hits[0], name) if record.hits else None for name in HIT_COLUMNS.values()]
         for record in records
     )
-    data = as_csv((*CALL_COLUMNS, *HIT_COLUMNS), rows)
-    if target == "-":
-        sys.stdout.buffer.write(data)
-    else:
-        Path(target).write_bytes(data)
+    write_csv(target, (*CALL_COLUMNS, *HIT_COLUMNS), rows)
 
 
 def _summarise(context: Context, records: Iterable["CallRecord"]) -> None:

@@ -51,12 +51,13 @@ def _search(_: Context) -> str:
     from midi_library.catalog import Catalog
     from midi_library.demo import demo_sources
     from midi_library.errors import CatalogError
-    from playback.voice import hum_melody
+    from playback.voice import hum_melody, practice_sounds
 
     with tempfile.TemporaryDirectory() as folder:
         catalog = Catalog(Path(folder))
         list(catalog.add(demo_sources()))
         hits = catalog.search(hum_melody(catalog.store.melody(1)[:16], np.random.default_rng(0)), 1).hits
+        catalog.search(practice_sounds()[1], 1)
         catalog.close()
     if [hit.id for hit in hits] != [1]:
         raise CatalogError("a practice hum was not found; install Humline again")

@@ -20,6 +20,7 @@ VERDICTS = {
     "no_tune": "no tune to be heard",
     "too_short": "too short; hum for at least five seconds",
 }
+VIA = {"hum": "", "recording": " (heard as a recording)", "arrangement": " (heard as music being played)"}
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -52,11 +53,15 @@ def run(context: Context, args: Namespace) -> int:
             "hits": list(map(asdict, answer.hits)),
             "elapsed_ms": elapsed_ms,
         }
-        context.report(fields, f"{name}: {VERDICTS[answer.status]}", *_hit_lines(answer))
+        context.report(
+            fields,
+            f"{name}: {VERDICTS[answer.status]}{VIA[answer.hits[0].via] if answer.hits else ''}",
+            *_hit_lines(answer),
+        )
         if args.plot:
             from humline.plots.match import plot_match
 
-            plot_match(samples, answer, catalog.store.melody(answer.hits[0].id) if answer.hits else None, args.plot)
+            plot_match(samples, answer, catalog.store.melody(answer.hits[0].id) if answer.overlay else None, args.plot)
     return failed
 
 

@@ -18,7 +18,7 @@ def plot_piano_roll(song: Song, score: Score, melody: np.ndarray, path: Path) ->
     for notes, seconds, colour, label in (
         (pitched, pitched["end"] - pitched["start"], FAINT, "backing"),
         (others, others["seconds"], SECOND, "also searched"),
-        (tune, tune["seconds"], MELODY, f"melody (channel {song.melody.channel})"),
+        (tune, tune["seconds"], MELODY, f"melody (channel {tune['channel'][0]})"),
     ):
         if len(notes):
             ends = notes["start"] + np.maximum(0.95 * seconds, song.seconds / 1500)

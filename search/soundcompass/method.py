@@ -22,11 +22,10 @@ ODDS_PER_DISTANCE, ABSENT_DISTANCE = 2.0, 4.5  # a rough confidence; the paper h
 
 
 class SoundCompass:
-    name = "soundcompass"
-    signature = "1"
+    name, feature, signature, shard_rows = "soundcompass", "melody", "1", 4_000_000
 
-    def build(self, melodies: Sequence[np.ndarray]) -> Arrays:
-        lines = lay_out([melody[melody["line"] == 0] for melody in melodies])
+    def build(self, features: Sequence[np.ndarray]) -> Arrays:
+        lines = lay_out([melody[melody["line"] == 0] for melody in features])
         edges = lines["line_edges"]
         cut = [cut_windows(lines["pitches"][a:b], lines["gaps"][a:b]) for a, b in itertools.pairwise(edges)]
         songs = np.repeat(np.arange(len(cut)), [len(windows.units) for windows in cut])

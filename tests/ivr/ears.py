@@ -9,7 +9,6 @@ from humline.settings import load_settings
 from ivr.prompts import load_wording, open_speaker
 from playback.mastering import BEEP_HERTZ
 from playback.player import play_song
-from playback.synth import find_soundfont
 
 HOP = 80
 
@@ -31,7 +30,7 @@ def spoken(prompt, **blanks):
 
 
 def music(catalog, song_id, tick):
-    return np.concatenate(list(play_song(catalog, song_id, int(tick), 6, find_soundfont())))[: 2 * RATE]
+    return np.concatenate(list(play_song(catalog, song_id, 6, start_tick=int(tick))))[: 2 * RATE]
 
 
 def beeps(heard):

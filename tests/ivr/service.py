@@ -65,7 +65,8 @@ class Service:
                 return [asdict(record) for record in log.finished()]
 
         eventually(lambda: len(read()) >= count)
-        assert len(records := read()) == count
+        records = read()
+        assert len(records) == count
         return records
 
     def dial(self, skip_greeting=True, late_offer=False, **options):

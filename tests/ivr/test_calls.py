@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from dsp import RATE
+from dsp.phone_line import band_limit
 from dsp.sound_file import read_sound, write_wav
 from midi_library.catalog import Catalog
+from tests.band import band_midi, performed
 from tests.ivr.ears import beeps, music, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone, header
 from tests.ivr.service import eventually
@@ -169,3 +171,18 @@ def test_operators_change_what_is_said(serve, requests, tmp_path, prompt):
     )
     with serve(**setting) as service, service.dial(skip_greeting=False) as phone:
         assert when_heard(phone.heard, requests[0].answer if prompt == "recording" else spoken("goodbye")) is not None
+
+
+def test_a_caller_holds_the_phone_up_to_a_recording_and_hears_it_go_on(serve, demo_folder, tmp_path):
+    write_wav(tmp_path / "radio.wav", sound := performed(band_midi(1)))
+    with serve() as service:
+        rows(demo_folder, "catalog", "add", tmp_path / "radio.wav")
+        with service.dial() as phone:
+            phone.say(sound[10 * RATE : 30 * RATE])
+            eventually(lambda: "event=answer" in service.log)
+            time.sleep(4)
+        (record,) = service.records(1)
+    hit = record["hits"][0]
+    assert (record["outcome"], hit["via"], hit["title"]) == ("match", "recording", "radio")
+    assert 14 < hit["end_seconds"] < 24  # it answered as soon as it knew
+    assert when_heard(phone.heard, band_limit(sound[int(hit["end_seconds"] * RATE) :][: 2 * RATE]))

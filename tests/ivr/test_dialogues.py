@@ -95,6 +95,15 @@ def test_a_cough_is_not_taken_for_the_hum():
     assert sounds(run(humming(4.2, 4.5) + humming(9, 15), [answer("match")]))[2] == "song 1"
 
 
+@pytest.mark.parametrize("events", [[], humming(5, 6), humming(5, 60)], ids=["steady", "with a lull", "loud"])
+def test_music_is_answered_once_it_is_sure_without_waiting_for_it_to_stop(events):
+    def music(score):
+        return Answer("match" if score > 0.9 else "unsure", [Hit(1, "Song", None, "", score, 0, None, "recording")])
+
+    story = run(events, [music(0.5), music(0.99)])
+    assert (sounds(story)[2], 12 < time_of(story, "song 1") < 17) == ("song 1", True)
+
+
 def test_a_voice_too_faint_to_notice_is_still_searched_for():
     assert sounds(run([], [answer("match")]))[2] == "song 1"
 

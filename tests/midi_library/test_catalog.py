@@ -191,7 +191,7 @@ def test_another_process_sees_additions_and_removals_and_ids_are_not_reused(add,
 def test_songs_added_one_at_a_time_do_not_pile_up_shards(add, catalog, tmp_path):
     for seed in range(12):
         add(write_song(tmp_path / f"{seed}.mid", seed))
-    assert len(list(catalog.folder.rglob("*.shard"))) == 1
+    assert len(list(catalog.folder.glob("index/tuned/*.shard"))) == 1
     assert found(catalog, catalog.store.melody(4)) == [4]
 
 

@@ -123,9 +123,9 @@ def test_check_finds_rot_that_leaves_no_trace(demo_folder):
 
     with closing(sqlite3.connect(demo_folder / "catalog.sqlite")) as database, database:
         database.execute("UPDATE contents SET packed = x'00' WHERE song_id = 3")
-        database.execute("UPDATE melodies SET packed = x'00' WHERE song_id = 4")
+        database.execute("UPDATE features SET packed = x'00' WHERE song_id = 4")
     problems = rows(demo_folder, "catalog", "check", status=1)[0]["problems"]
-    assert [problem.partition(" is ")[0] for problem in problems] == ["song 3", "the melody of song 4"]
+    assert [problem.partition(" damaged")[0] for problem in problems] == ["song 3 is", "the features of song 4 are"]
     rows(demo_folder, "catalog", "reindex")
     rows(demo_folder, "catalog", "remove", 3)
     assert rows(demo_folder, "catalog", "check")[0]["ok"]

@@ -9,7 +9,6 @@ from playback.errors import PlaybackError
 from playback.mastering import LEVEL, master
 from playback.player import play_song
 from playback.speech import Espeak
-from playback.synth import find_soundfont
 from tests.support import midi, part, tone
 
 ORGAN, FLUTE, SQUARE = 16, 73, 80
@@ -19,7 +18,7 @@ ORGAN, FLUTE, SQUARE = 16, 73, 80
 def play(add, catalog, tmp_path):
     def played(*tracks, tick=None, seconds=3):
         (path := tmp_path / f"{catalog.store.count()}.mid").write_bytes(midi(*tracks))
-        return np.concatenate(list(play_song(catalog, add(path)[0].id, tick, seconds, find_soundfont())))
+        return np.concatenate(list(play_song(catalog, add(path)[0].id, seconds, start_tick=tick)))
 
     return played
 

@@ -1,4 +1,4 @@
-"""Add MIDI files, folders and zip archives.
+"""Add MIDI files and recordings, or folders and zip archives of them.
 
 Files that are in the catalog already are passed over quickly, so it is safe to run again.
 """

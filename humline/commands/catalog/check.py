@@ -9,11 +9,12 @@ from humline.output import counted, progress
 def run(context: Context, _: Namespace) -> int:
     from midi_library.errors import CatalogError
     from midi_library.upkeep import faults
-    from search.methods import DEFAULT_METHOD
+    from search.identify import MATCHERS
 
     catalog = context.catalog
     problems, notes = list(faults(catalog.store)), []
-    unindexed = {name: index.discard_damaged() for name, index in catalog.indexes.items()}[DEFAULT_METHOD]
+    lacking = {name: index.discard_damaged() for name, index in catalog.indexes.items()}
+    unindexed = max(lacking[matcher.name] for matcher in MATCHERS)
     if unindexed and not problems:
         try:
             with progress("indexing") as update:

@@ -29,6 +29,5 @@ def run(context: Context, args: Namespace) -> None:
         args.usage_error("give --title, --artist, --spoken-title or --melody-channel")
     song = context.catalog.edit(args.id, edit)
     context.catalog.publish()
-    context.report(
-        song.fields(), f"{song.id}: {credit(song.title, song.artist)}, melody on channel {song.melody.channel}"
-    )
+    melody = f", melody on channel {song.melody.channel}" if song.melody else ""
+    context.report(song.fields(), f"{song.id}: {credit(song.title, song.artist)}{melody}")

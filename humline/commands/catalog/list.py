@@ -18,5 +18,5 @@ def run(context: Context, args: Namespace) -> None:
         for song in songs:
             context.report(song.fields())
     else:
-        rows = ((s.id, s.title, s.artist, clock(s.seconds), s.melody.channel, s.melody.notes) for s in songs)
-        say(*table(("ID", "Title", "Artist", "Length", "Channel", "Notes"), rows))
+        rows = ((s.id, s.title, s.artist, clock(s.seconds), s.kind, *(s.melody or (None, None))) for s in songs)
+        say(*table(("ID", "Title", "Artist", "Length", "Kind", "Channel", "Notes"), rows))

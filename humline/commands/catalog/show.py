@@ -17,20 +17,25 @@ def run(context: Context, args: Namespace) -> None:
     from search.melody import lines_of
 
     store = context.catalog.store
-    song, melody, lyrics = store.song(args.id), store.melody(args.id), store.lyrics(args.id)
-    score = context.catalog.score(args.id)
-    searched = [set(line["channel"].tolist()) for line in lines_of(melody)]
-    parts = []
-    for channel in sorted(set(score.notes["channel"].tolist())):
-        role = "also searched" if any(channel in line for line in searched) else "backing"
-        role = "melody" if channel == song.melody.channel else "drums" if channel in score.drum_channels else role
-        parts.append({"channel": channel, "notes": int((score.notes["channel"] == channel).sum()), "role": role})
+    song, lyrics = store.song(args.id), store.lyrics(args.id)
     opening = words_at(lyrics, lyrics[0][0]) if lyrics else None
     details = {"Source": song.source, "Length": clock(song.seconds), "Spoken as": song.spoken_title, "Lyrics": opening}
+    lines = [f"{song.id}: {credit(song.title, song.artist)}", *(f"{k}: {text}" for k, text in details.items() if text)]
+    if not song.melody:
+        if args.plot:
+            args.usage_error("a recording has no notes to draw; `humline chorus --plot` draws its map")
+        context.report(song.fields(), *lines)
+        return
+
+    score, melody, parts = context.catalog.score(args.id), store.melody(args.id), []
+    searched = {channel for line in lines_of(melody) for channel in line["channel"].tolist()}
+    for channel in sorted(set(score.notes["channel"].tolist())):
+        role = "also searched" if channel in searched else "drums" if channel in score.drum_channels else "backing"
+        notes = int((score.notes["channel"] == channel).sum())
+        parts.append({"channel": channel, "notes": notes, "role": "melody" if channel == song.melody.channel else role})
     context.report(
         song.fields() | {"parts": parts, "lyrics": opening, "warnings": score.warnings},
-        f"{song.id}: {credit(song.title, song.artist)}",
-        *(f"{name}: {value}" for name, value in details.items() if value),
+        *lines,
         *(f"Warning: {warning}" for warning in score.warnings),
         *table(("Channel", "Notes", "Role"), (list(part.values()) for part in parts)),
     )

@@ -13,10 +13,11 @@ def run(context: Context, _: Namespace) -> None:
     songs, path = catalog.songs(), catalog.store.database.path
     figures = {
         "songs": len(songs),
+        "recordings": sum(song.kind == "recording" for song in songs),
         "artists": len({song.artist for song in songs if song.artist}),
         "untitled": sum(not is_real_title(song.title) for song in songs),
         "hours": round(sum(song.seconds for song in songs) / 3600, 1),
-        "melody_notes": sum(song.melody.notes for song in songs),
+        "melody_notes": sum(song.melody.notes for song in songs if song.melody),
         "database_bytes": path.stat().st_size if path and path.exists() else 0,
         "index_bytes": sum(index.size_bytes() for index in catalog.indexes.values()),
         "format": len(MIGRATIONS),

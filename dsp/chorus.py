@@ -1,0 +1,91 @@
+"""Which of a song's repeats is its chorus. A small trained model weighs each group, and the safest bet is taken."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.network import Weights, dense_stack, load_weights
+from dsp.repeats import SHORTEST_SECONDS, Groups, Survey, survey_repeats
+from dsp.song_frames import FRAME_SECONDS, SongFrames
+
+SECTION = np.dtype([("start", "<f4"), ("end", "<f4"), ("key_shift", "i1"), ("group", "u1")])  # group 0 is the chorus
+PART_SECONDS = 720  # a longer piece is taken in parts, which bounds time and memory
+CONTENDERS = 60
+MOST_GROUPS = 5
+CLOSED_GAP_SECONDS = 2.5
+
+
+class Weighed(NamedTuple):
+    cues: np.ndarray  # (groups, cues)
+    cover: np.ndarray  # (groups, seconds): 1 where a group's sections lie
+
+
+def find_sections(frames: SongFrames, weights: Weights | None = None) -> np.ndarray:
+    """The choruses and the other repeats as `SECTION`, by group and then in time order. Empty if nothing repeats."""
+    weights, found = weights or load_weights("dsp", "chorus"), [np.zeros(0, SECTION)]
+    parts = int(len(frames.chroma) * FRAME_SECONDS // PART_SECONDS) + 1
+    for part in np.array_split(np.arange(len(frames.chroma)), parts):
+        if len(part) * FRAME_SECONDS > 2 * SHORTEST_SECONDS:
+            survey = survey_repeats(SongFrames(frames.kind, frames.chroma[part], frames.traits[part]))
+            if len(survey.groups.lengths):
+                cues, cover = weigh(survey)
+                sections = _sections(survey.groups, cover, dense_stack(cues, weights, frames.kind)[:, 0])
+                sections["start"] += part[0] * FRAME_SECONDS
+                sections["end"] += part[0] * FRAME_SECONDS
+                found.append(sections)
+    sections = np.concatenate(found)
+    return sections[np.lexsort((sections["start"], sections["group"]))]
+
+
+def weigh(survey: Survey) -> Weighed:
+    (lengths, starts, shifts, likeness, spill), traits, novelty = survey
+    seconds, present = len(traits), starts >= 0
+    counts, firsts = present.sum(axis=1), np.round(np.maximum(starts, 0)).astype(int).clip(0, seconds)
+    lasts = np.minimum(firsts + lengths.astype(int)[:, None], seconds)
+    marks, rows = np.zeros((len(lengths), seconds + 1), np.float32), np.nonzero(present)[0]
+    np.add.at(marks, (rows, firsts[present]), 1)
+    np.add.at(marks, (rows, lasts[present]), -1)
+    cover = np.minimum(np.cumsum(marks, axis=1)[:, :-1], 1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.einsum("gs,gs...->g...", present / counts[:, None], values)
+
+    running = np.cumsum(np.pad(traits, ((7, 6), (0, 0)), "edge"), axis=0)
+    rises = (running[12:] - 2 * running[6:-6] + running[:-12]) / 6
+    novelty = np.maximum(novelty, 0.8 * np.maximum(np.roll(novelty, 1, axis=0), np.roll(novelty, -1, axis=0)))
+    covered, opening, closing = cover.sum(axis=1), cover.argmax(axis=1), seconds - cover[:, ::-1].argmax(axis=1)
+    share, runs = covered / seconds, (np.diff(cover, axis=1, prepend=0) > 0).sum(axis=1)
+    alike = (likeness * present)[:, 1:].sum(axis=1) / (counts - 1)
+    cues = np.c_[
+        cover @ traits / covered[:, None], mean(rises[firsts]), mean(rises[lasts]), mean(novelty[firsts]), mean(novelty[lasts]),
+        np.log(lengths / 20), np.log(lengths / 20) ** 2, np.log(counts / 4), np.log(runs / 3), np.log(runs / 3) ** 2,
+        3 * share, (4 * (share - 0.36)) ** 2, np.minimum(opening, 45) / 20, np.maximum(opening / seconds - 0.3, 0) * 5,
+        np.minimum(seconds - closing, 90) / 40, cover[:, seconds * 2 // 3 :].mean(axis=1) * 2, 4 * alike,
+        4 * np.where(present, likeness, 1)[:, 1:].min(axis=1), 3 * (spill - alike[:, None]), (shifts != 0).any(axis=1),
+    ]  # fmt: skip
+    return Weighed(cues.astype(np.float32), cover)
+
+
+def safest_group(cover: np.ndarray, odds: np.ndarray) -> int:
+    """The group that overlaps best with all the likely ones, each counted by its chance."""
+    best = np.argsort(-odds)[:CONTENDERS]
+    chances, sizes = np.exp(odds[best] - odds.max()), cover[best].sum(axis=1)
+    return int(best[((2 * cover[best] @ cover[best].T / (sizes + sizes[:, None])) ** 2 @ chances).argmax()])
+
+
+def _sections(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """The chorus, then the widest close repeats among what is left."""
+    chosen, taken, rows = safest_group(cover, odds), np.zeros(cover.shape[1], np.float32), []
+    worth = cover.sum(axis=1) * groups.likeness[:, 1] ** 4 * np.log(groups.lengths)
+    for number in range(MOST_GROUPS):
+        order = np.argsort(groups.starts[chosen])[np.count_nonzero(groups.starts[chosen] < 0) :]
+        starts, shifts = groups.starts[chosen, order], groups.shifts[chosen, order]
+        ends, following = np.minimum(starts + groups.lengths[chosen], cover.shape[1]), np.append(starts[1:], np.inf)
+        ends = np.where(following - ends < CLOSED_GAP_SECONDS, following, ends)
+        rows += [(*section, number) for section in zip(starts, ends, (shifts - shifts[0] + 6) % 12 - 6, strict=True)]
+        taken = np.maximum(taken, cover[chosen])
+        free = cover @ taken < 0.1 * cover.sum(axis=1)
+        if not free.any():
+            break
+        chosen = int((worth * free).argmax())
+    return np.array(rows, SECTION)

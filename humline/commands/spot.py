@@ -1,0 +1,66 @@
+"""List every recording of the catalog that plays in a long sound file, even under speech."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from humline.context import Context
+from humline.output import clock, credit, note, progress, say, table, write_csv
+
+if TYPE_CHECKING:
+    import numpy as np
+
+COLUMNS = ("id", "title", "artist", "source", "start_seconds", "end_seconds", "song_seconds", "score")
+
+
+def add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="WAV, FLAC, MP3 or Ogg, of any length")
+    parser.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV, by default to standard output")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw a timeline")
+
+
+def run(context: Context, args: Namespace) -> None:
+    from dsp import RATE
+    from dsp.sound_file import SoundError, open_sound, phone_blocks
+
+    found: list[dict[str, Any]] = []
+    heard = 0.0
+
+    def counted(blocks: Iterable["np.ndarray"], total: int) -> Iterator["np.ndarray"]:
+        nonlocal heard
+        for block in blocks:
+            heard += len(block) / RATE
+            update(int(heard), total)
+            yield block
+
+    try:
+        with open_sound(args.file) as sound, progress("seconds heard") as update:
+            for song_id, *figures in context.catalog.spot(
+                counted(phone_blocks(sound), sound.frames // sound.samplerate)
+            ):
+                song = context.catalog.store.song(song_id)
+                values = song.id, song.title, song.artist, song.source, *(round(figure, 2) for figure in figures)
+                found.append(dict(zip(COLUMNS, values, strict=True)))
+                if args.csv != "-":
+                    context.report(found[-1])
+    except SoundError as error:
+        raise SoundError(f"{args.file}: {error}") from error
+
+    if args.csv:
+        write_csv(args.csv, COLUMNS, (list(row.values()) for row in found))
+    if not found:
+        note("No recording of the catalog was heard.")
+    elif not context.json and args.csv != "-":
+        rows = (
+            (clock(row["start_seconds"]), clock(row["end_seconds"]), row["id"], credit(row["title"], row["artist"]),
+             clock(row["song_seconds"]))
+            for row in found
+        )  # fmt: skip
+        say(*table(("From", "To", "ID", "Song", "From its"), rows))
+    if args.plot:
+        from humline.plots.timeline import plot_timeline
+
+        plot_timeline(
+            args.file.name, [(r["title"], r["start_seconds"], r["end_seconds"]) for r in found], heard, args.plot
+        )

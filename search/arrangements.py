@@ -1,0 +1,145 @@
+"""Finds another arrangement of a piece, in any key, tempo or instrument, by aligning strings of pitch-class codes.
+
+After Murase and colleagues. The dynamic programming is pruned by running it first on sums of four slices, at a
+sixteenth of the cost; only the places and keys that do well there are aligned slice by slice.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import njit
+
+from dsp.harmony import slices_of_sound, unit_rows, vectors_of
+from search.lines import Arrays
+from search.method import Ranking, Shard
+from search.places import Place, best_places, edges_of, ranking_of
+
+POOL, STRETCH = 4, 16  # slices in a coarse step; coarse steps that put up one candidate
+KEPT = 400  # candidates that are aligned in full: more is slower, and finds more in a large catalog
+BEND_COST = 0.25  # for each slice that one side has and the other lacks
+COMMON_SHARE = 0.6  # of the query's mean that is taken off, since being in the same key proves little
+LEAST_SLICES = 16
+CROWD_RANK = 150
+EVEN_ODDS_LEAD, ODDS_PER_LEAD = 0.07, 60.0  # of a score over what chance gives, as a share of a perfect one
+
+
+class Arrangements:
+    name, feature, signature, shard_rows = "arrangements", "harmony", "1", 4_000_000
+
+    def build(self, features: Sequence[np.ndarray]) -> Arrays:
+        slices = np.concatenate(features)
+        codes, coarse = np.ascontiguousarray(slices["code"]), np.empty((12, -(-len(slices) // POOL)), np.int8)
+        for first in range(0, len(codes), 1 << 16):
+            coarse[:, first // POOL : (first + (1 << 16)) // POOL] = (
+                127 * _pooled(vectors_of(codes[first:][: 1 << 16])).T
+            )
+        return {"codes": codes, "coarse": coarse, "starts": slices["start"].copy(), "song_edges": edges_of(features)}
+
+    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int, kept: int = KEPT) -> Ranking:
+        vectors = vectors_of(slices_of_sound(samples)["code"])
+        if len(vectors) < LEAST_SLICES or not shards:
+            return Ranking(via="arrangement")
+        fine, coarse = (own - np.float32(COMMON_SHARE) * own.mean(axis=0) for own in (vectors, _pooled(vectors)))
+        keys = [np.roll(fine, key, axis=1) for key in range(12)]
+        rough = [_rough_scores(coarse, shard) for shard in shards]
+        bar = np.sort(np.concatenate([own.ravel() for own in rough]))[-kept:][0]
+        aligned = [
+            _align(keys, shard, np.argwhere(own >= max(bar, -1))[:kept])
+            for shard, own in zip(shards, rough, strict=True)
+        ]
+
+        scores = np.sort(np.concatenate([own[1] for own in aligned]))[::-1]
+        slices = sum(len(shard.arrays["codes"]) for shard in shards)
+        perfect = float(np.linalg.norm(fine, axis=1).mean()) + 1e-6
+        chance = _chance_score(scores / perfect, len(fine), slices)
+        places: list[Place] = []
+        for shard, (songs, own, starts, ends) in zip(shards, aligned, strict=True):
+            places += best_places(
+                shard, songs, ODDS_PER_LEAD * (own / perfect - chance - EVEN_ODDS_LEAD), starts, top, ends
+            )
+        return ranking_of(places, 0, "arrangement")
+
+
+def _chance_score(scores: np.ndarray, query_slices: int, stored_slices: int) -> float:
+    """The best that other music would score: two least-squares fits, one from the crowd and one for when there is none."""
+    size, brevity = np.log(stored_slices / 40_000), query_slices**-0.5
+    crowd = scores[min(CROWD_RANK, len(scores) // 2)] if len(scores) else 0
+    return float(max(1.3 * crowd + 0.28 * brevity - 0.03 - 0.026 * np.clip(size, -3, 1), 0.24 + 0.016 * size + brevity))
+
+
+def _pooled(vectors: np.ndarray) -> np.ndarray:
+    return unit_rows(np.add.reduceat(vectors, np.arange(0, len(vectors), POOL)))
+
+
+def _rough_scores(query: np.ndarray, shard: Shard) -> np.ndarray:
+    """The best coarse score that ends in each stretch, shaped (keys, stretches)."""
+    coarse, edges = shard.arrays["coarse"], shard.arrays["song_edges"]
+    scores = _stretch_scores(np.array([np.roll(query, key, axis=1) for key in range(12)]) / np.float32(127), coarse)
+    firsts = np.arange(scores.shape[1]) * STRETCH * POOL
+    songs = np.minimum(np.searchsorted(edges, [firsts, firsts + STRETCH * POOL - 1], side="right"), len(edges) - 1) - 1
+    return np.where(shard.live[songs].any(axis=0), scores, -2)
+
+
+def _align(keys: list[np.ndarray], shard: Shard, candidates: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Columns of (song, score, start second, end second), one row for each (key, stretch)."""
+    codes, times, edges = shard.arrays["codes"], shard.arrays["starts"], shard.arrays["song_edges"]
+    reach = 2 * len(keys[0])
+    slices = np.arange(-reach, (STRETCH + 1) * POOL) + candidates[:, 1:] * STRETCH * POOL
+    stored = vectors_of(codes.take(slices.ravel(), axis=0, mode="clip")).reshape(*slices.shape, 12)
+    stored[(slices < 0) | (slices >= len(codes))] = 0
+    scores, firsts, lasts = _best_paths(
+        np.array(keys), candidates[:, 0].copy(), stored.transpose(0, 2, 1).copy(), reach - POOL
+    )
+    firsts, lasts = (np.clip(slices[:, 0] + own, 0, len(codes) - 1) for own in (firsts, lasts))
+    songs = np.searchsorted(edges, (firsts + lasts) // 2, side="right") - 1
+    return songs, scores, times[np.maximum(firsts, edges[songs])], times[np.minimum(lasts + 1, edges[songs + 1] - 1)]
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _path_scores(query: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """For each stored slice (`stored` is 12 by n) the mean similarity along the best path that ends there."""
+    width = stored.shape[1]
+    totals, fits = np.zeros((3, width + 2), np.float32), np.zeros((2, width + 2), np.float32)
+    bend, half = np.float32(BEND_COST), np.float32(0.5)
+    for i in range(len(query)):
+        fit, before = fits[i % 2, 2:], fits[(i + 1) % 2, 2:]
+        fit[:] = 0
+        for d in range(0, 12, 4):
+            a, b, c, e = query[i, d], query[i, d + 1], query[i, d + 2], query[i, d + 3]
+            for j in range(width):
+                fit[j] += a * stored[d, j] + b * stored[d + 1, j] + c * stored[d + 2, j] + e * stored[d + 3, j]
+        new, left = totals[i % 3, 2:], fits[i % 2, 1:]
+        diagonal, skipping, waiting = totals[(i + 2) % 3, 1:], totals[(i + 2) % 3], totals[(i + 1) % 3, 1:]
+        for j in range(width):
+            x, y = skipping[j] + half * (left[j] + fit[j]), waiting[j] + before[j] + fit[j]
+            x, y = (x if x > y else y) - bend, diagonal[j] + fit[j]
+            new[j] = x if x > y else y
+        totals[i % 3, :2] = -bend * (i + 1)
+    return totals[(len(query) - 1) % 3, 2:] / np.float32(len(query))
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _stretch_scores(keys: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    scores = np.full((len(keys), -(-coarse.shape[1] // STRETCH)), -1, np.float32)
+    for first in range(0, coarse.shape[1], 32 * STRETCH):
+        lead = min(first, 2 * keys.shape[1])
+        stored = coarse[:, first - lead : first + 32 * STRETCH].astype(np.float32)
+        for key in range(len(keys)):
+            ends = _path_scores(keys[key], stored)[lead:]
+            for n in range(0, len(ends), STRETCH):
+                scores[key, (first + n) // STRETCH] = ends[n : n + STRETCH].max()
+    return scores
+
+
+@njit(cache=True, nogil=True)
+def _best_paths(
+    keys: np.ndarray, chosen: np.ndarray, stored: np.ndarray, earliest_end: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(score, first slice, last slice) in each passage. The first comes from aligning backward from the last."""
+    scores, firsts, lasts = np.empty(len(stored)), np.empty(len(stored), np.int64), np.empty(len(stored), np.int64)
+    for n in range(len(stored)):
+        ends = _path_scores(keys[chosen[n]], stored[n])
+        lasts[n] = earliest_end + ends[earliest_end:].argmax()
+        backward = _path_scores(keys[chosen[n], ::-1].copy(), stored[n, :, lasts[n] :: -1].copy())
+        scores[n], firsts[n] = ends[lasts[n]], lasts[n] - backward.argmax()
+    return scores, firsts, lasts

@@ -1,0 +1,80 @@
+"""Works out what kind of sound a caller sent, and asks the matchers that suit it, cheapest first, until one is sure."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dsp import RATE
+from dsp.notes import Hum, hear
+from dsp.texture import texture_of
+from search.arrangements import Arrangements
+from search.fingerprints import Fingerprints
+from search.method import Method, Ranking, Shard
+from search.screening import SURELY_SPEECH, may_be_tuneless, refusal_of, restlessness
+from search.soundcompass.method import SoundCompass
+from search.tuned import Tuned
+from search.under_speech import UnderSpeech
+
+TUNED, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS, BASELINE = (
+    Tuned(), Fingerprints(), UnderSpeech(), Arrangements(), SoundCompass(),
+)  # fmt: skip
+MATCHERS: tuple[Method, ...] = TUNED, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS  # indexed as songs are added
+METHODS = {method.name: method for method in (*MATCHERS, BASELINE)}
+
+SOLO_STRAY_SHARE = 0.25  # 98 hums in 100 stay below this, and nearly all music and speech is above
+MUSIC_STRAY_PEAKS = 1.0  # no hum reaches this
+LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
+AGREEMENT_ODDS, AGREEMENT_SECONDS = 1.5, 0.3  # two matchers that name the same moment of a song
+ShardSource = Callable[[Method], Sequence[Shard]]
+
+
+def identify(samples: np.ndarray, shards_of: ShardSource, top: int) -> Ranking:
+    if len(samples) == 0:
+        return Ranking(refusal="too_short")
+    tried: list[Ranking] = []
+    for ranking in _attempts(samples, hear(samples), shards_of, top):
+        ranking = _with_support(ranking, tried)
+        if ranking.is_decisive():
+            return ranking
+        tried.append(ranking)
+    # The same recording either shows clearly or not at all, so a faint likeness to one is not offered as a guess.
+    offers = [ranking for ranking in tried if ranking.via != "recording" or ranking.chances().sum() > 0.5]
+    return max(offers, key=lambda ranking: 1e-3 if ranking.refusal else ranking.chances().sum())
+
+
+def _attempts(samples: np.ndarray, hum: Hum, shards_of: ShardSource, top: int) -> Iterator[Ranking]:
+    texture, long_enough = texture_of(samples, hum.curve), len(samples) >= LEAST_MUSIC_SECONDS * RATE
+    solo, many_voiced = texture.stray_share < SOLO_STRAY_SHARE, texture.stray_peaks > MUSIC_STRAY_PEAKS
+    if solo or not many_voiced or not long_enough:
+        yield TUNED.rank_hum(hum, shards_of(TUNED), top)
+    if not long_enough:
+        return
+    first = max(0, int(np.argmax(np.abs(samples) > 0.02 * np.abs(samples).max())) - RATE // 2)
+    excerpt = samples[first : first + MOST_MUSIC_SECONDS * RATE]
+    beyond = (len(samples) - first - len(excerpt)) / RATE
+    for matcher in (FINGERPRINTS,) if solo and not many_voiced else (FINGERPRINTS, UNDER_SPEECH):
+        if shards := shards_of(matcher):
+            yield _widened(matcher.rank(excerpt, shards, top), beyond)
+    if many_voiced and restlessness(hum) > SURELY_SPEECH:
+        yield Ranking(refusal="no_tune")
+    elif many_voiced or not solo and not (refusal_of(hum) or may_be_tuneless(hum)):
+        yield _widened(ARRANGEMENTS.rank(excerpt, shards_of(ARRANGEMENTS), top), beyond)
+
+
+def _widened(ranking: Ranking, seconds: float) -> Ranking:
+    """The caller's sound went on for `seconds` after the part that was matched."""
+    spans = ((own, own.span or (0, 0)) for own in ranking.candidates)
+    return replace(ranking, candidates=[own._replace(span=(start, end + seconds)) for own, (start, end) in spans])
+
+
+def _with_support(ranking: Ranking, earlier: list[Ranking]) -> Ranking:
+    """The two matchers of recordings judge different things, so where they agree their odds add up."""
+    for other in earlier:
+        if ranking.via == other.via == "recording" and ranking.candidates and other.candidates:
+            best, rival = ranking.candidates[0], other.candidates[0]
+            apart = abs((best.span or (0,))[0] - (rival.span or (0,))[0])
+            if best.song_id == rival.song_id and apart < AGREEMENT_SECONDS:
+                odds = best.odds + max(0, rival.odds + AGREEMENT_ODDS)
+                return replace(ranking, candidates=[best._replace(odds=odds), *ranking.candidates[1:]])
+    return ranking

@@ -1,0 +1,35 @@
+"""Invented songs for a small band, as MIDI and as sound."""
+
+import mido
+import numpy as np
+
+from midi_library.score import read_score
+from scripts.training.rendering import rendered
+from tests.support import midi, part
+
+TRIADS = [(0, 4, 7), (2, 5, 9), (4, 7, 11), (5, 9, 12), (7, 11, 14), (9, 12, 16), (-2, 2, 5), (2, 6, 9)]
+RHYTHMS = [(1, 1), (0.5, 0.5, 1), (1.5, 0.5), (0.5, 1, 0.5)]
+
+
+def section(seed, beats, shift=0):
+    """(tune, chords, bass), each as (pitch, beats) pairs."""
+    rng, tune, chords, bass = np.random.default_rng(seed), [], [], []
+    for triad in np.array(TRIADS)[rng.integers(len(TRIADS), size=beats // 2)] + shift:
+        tune += [(72 + int(rng.choice(triad)), length) for length in RHYTHMS[rng.integers(len(RHYTHMS))]]
+        chords += [((60 + triad).tolist(), 1)] * 2
+        bass.append((36 + int(triad[0]), 2))
+    return tune, chords, bass
+
+
+def band_midi(seed, shift=0, beat_seconds=0.5, programs=(73, 0, 33)):
+    voices = section(seed, 96, shift)
+    tracks = [
+        part(voice, channel, program) for channel, (voice, program) in enumerate(zip(voices, programs, strict=True))
+    ]
+    tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=round(1e6 * beat_seconds)))
+    return midi(*tracks)
+
+
+def performed(data):
+    sound = rendered(read_score(data))
+    return 0.5 * sound / np.abs(sound).max()

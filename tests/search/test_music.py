@@ -1,0 +1,170 @@
+"""Recordings, music under speech, and other arrangements, through the catalog."""
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dsp import RATE
+from dsp.fingerprint import PHASES, fingerprint
+from dsp.peaks import find_holes
+from dsp.phone_line import mix, over_line
+from dsp.sound_file import write_wav
+from midi_library.catalog import Catalog
+from midi_library.sources import SourceFinder
+from midi_library.upkeep import faults, reread
+from playback.player import play_hit
+from playback.speech import Espeak
+from search.identify import FINGERPRINTS
+from search.under_speech import UnderSpeech, matching_offsets
+from tests.band import band_midi, performed
+from tests.ivr.ears import when_heard
+from tests.support import hum, rows
+
+FORMS = {1: "a.flac", 2: "b.mp3", 3: "c.ogg", 4: "d.wav"}
+MIDI_ID = 5
+
+
+@pytest.fixture(scope="module")
+def sounds():
+    return {seed: performed(band_midi(seed)) for seed in (*FORMS, 9)}
+
+
+@pytest.fixture(scope="module")
+def music(sounds, tmp_path_factory):
+    """Four recordings whose IDs are their seeds, and MIDI songs from `MIDI_ID` on. The originals are then deleted."""
+    folder = tmp_path_factory.mktemp("music")
+    for seed, name in FORMS.items():
+        with soundfile.SoundFile(folder / name, "w", 22050, 2) as file:
+            file.title, file.artist = f"Étude {name[0]}", "The Band"
+            for block in np.array_split(soxr.resample(sounds[seed], RATE, 22050), 60):
+                file.write(np.c_[block, block])
+    for seed in range(MIDI_ID, MIDI_ID + 3):
+        (folder / f"song-{seed}.mid").write_bytes(band_midi(seed))
+    catalog = Catalog(tmp_path_factory.mktemp("data"))
+    assert {outcome.status for outcome in catalog.add(SourceFinder().find([folder]))} == {"added"}
+    catalog.publish()
+    for path in folder.iterdir():
+        path.unlink()
+    return catalog
+
+
+@pytest.fixture(scope="module")
+def talk():
+    text = "The weather will stay fine, they say. Tomorrow, however, brings rain. Roads may be wet. Take care, and drive slowly. "
+    return np.tile(Espeak("en-us+f3").speak(text * 2), 5)
+
+
+def piece(sound, start, seconds=15):
+    return sound[int(start * RATE) : int((start + seconds) * RATE)]
+
+
+def over(line, samples):
+    return over_line(samples, line, np.random.default_rng(0))
+
+
+def test_recordings_take_their_names_from_their_tags(music):
+    assert [(song.kind, song.title, song.artist, song.melody) for song in music.songs("étude")] == [
+        ("recording", f"Étude {letter}", "The Band", None) for letter in "abcd"
+    ]
+
+
+@pytest.mark.parametrize("line", ["landline", "mobile"])
+@pytest.mark.parametrize("seed", FORMS)
+def test_the_same_recording_is_found_with_its_place(music, sounds, seed, line):
+    answer = music.search(over(line, piece(sounds[seed], 12.34)), 5)
+    hit = answer.hits[0]
+    assert (answer.status, hit.id, hit.via, hit.start_tick) == ("match", seed, "recording", None)
+    assert (hit.start_seconds, hit.end_seconds) == pytest.approx((12.34, 27.34), abs=0.15)
+
+
+def test_the_suffix_arrays_alone_find_it(music, sounds):
+    codes = fingerprint(over("landline", piece(sounds[3], 20.07)), PHASES)
+    ranking = FINGERPRINTS.look_up(codes, music.indexes["fingerprints"].shards(), 5)
+    assert (ranking.status(), ranking.candidates[0].song_id) == ("match", 3)
+
+
+def test_a_recording_plays_on_from_where_the_excerpt_ended(music, sounds):
+    hit = music.search(over("landline", piece(sounds[1], 10)), 1).hits[0]
+    played = np.concatenate(list(play_hit(music, hit, 6)))
+    assert when_heard(over("landline", sounds[1]), played[: 3 * RATE]) == pytest.approx(25, abs=0.15)
+
+
+@pytest.mark.parametrize("decibels", [0, 10, 20])
+def test_music_under_speech(music, sounds, talk, decibels):
+    answer = music.search(over("landline", mix(piece(talk, 1), piece(sounds[2], 20), decibels)), 5)
+    assert (answer.status, answer.hits[0].id, answer.hits[0].via) == ("match", 2, "recording")
+
+
+def test_speech_alone_and_other_music_get_no_match(music, sounds, talk):
+    assert music.search(over("landline", piece(talk, 0)), 5).status == "no_tune"
+    for stranger in piece(sounds[9], 5), mix(piece(talk, 1), piece(sounds[9], 20), 10):
+        assert music.search(over("landline", stranger), 5).status != "match"
+
+
+@given(st.integers(0, 10**6), st.integers(1, 60), st.floats(0.1, 0.6))
+def test_the_skipping_search_equals_the_full_scan_on_any_bits(seed, frames, share):
+    rng = np.random.default_rng(seed)
+    stored, query = (
+        np.packbits(rng.random((n, 256)) < density, axis=1).view("<u8") for n, density in ((301, 0.1), (frames, 0.01))
+    )
+    arrays, least = (
+        UnderSpeech().build([stored[:100], stored[100:]]),
+        max(1, int(share * np.bitwise_count(query).sum())),
+    )
+    assert (
+        matching_offsets(query, arrays, least).tolist() == matching_offsets(query, arrays, least, skip=False).tolist()
+    )
+
+
+def test_the_skipping_search_equals_the_full_scan_on_music(music, sounds, talk):
+    query = find_holes(mix(piece(talk, 1), piece(sounds[2], 20), 10)).peaks
+    (shard,) = music.indexes["under_speech"].shards()
+    skipping, full = (matching_offsets(query, shard.arrays, 200, skip=skip).tolist() for skip in (True, False))
+    assert skipping == full != []
+
+
+@pytest.mark.parametrize("seed", [2, MIDI_ID + 1], ids=["of a recording", "of a MIDI file"])
+def test_another_arrangement_in_another_key_and_tempo_on_other_instruments(music, seed):
+    cover = performed(band_midi(seed, shift=3, beat_seconds=0.42, programs=(65, 24, 32)))
+    answer = music.search(over("landline", piece(cover, 24 * 0.42)), 5)
+    hit = answer.hits[0]
+    assert (answer.status, hit.id, hit.via, hit.start_tick is None) == ("match", seed, "arrangement", seed < MIDI_ID)
+    assert hit.start_seconds == pytest.approx(12, abs=1)
+
+
+def test_a_hum_is_still_a_hum(music):
+    hit = music.search(hum(music.store.melody(MIDI_ID), 10, 20), 1).hits[0]
+    assert (hit.id, hit.via) == (MIDI_ID, "hum")
+
+
+def test_spot_lists_each_piece_of_a_broadcast(music, sounds, talk, tmp_path):
+    bed = np.r_[
+        np.zeros(10 * RATE), piece(sounds[4], 5, 20), np.zeros(12 * RATE), piece(sounds[9], 0), piece(sounds[1], 22, 18)
+    ]
+    write_wav(tmp_path / "show.wav", over("landline", mix(talk[: len(bed)], bed, 10)))
+    found = rows(
+        music.folder, "spot", tmp_path / "show.wav", "--csv", tmp_path / "show.csv", "--plot", tmp_path / "show.png"
+    )
+    assert [row["id"] for row in found] == [4, 1]
+    times = [[row[name] for name in ("start_seconds", "end_seconds", "song_seconds")] for row in found]
+    assert np.array(times) == pytest.approx(np.array([[10, 30, 5], [57, 75, 22]]), abs=2)
+    assert len((tmp_path / "show.csv").read_text().splitlines()) == 3
+    assert (tmp_path / "show.png").stat().st_size > 5000
+
+
+def test_recordings_keep_the_catalogs_promises(catalog, add, sounds, tmp_path):
+    (tmp_path / "in").mkdir()
+    for seed in 1, 2:
+        write_wav(tmp_path / "in" / f"{seed}.wav", sounds[seed])
+    write_wav(tmp_path / "in" / "blip.wav", sounds[1][:RATE])
+    write_wav(tmp_path / "in" / "hush.wav", np.zeros(9 * RATE))
+    (tmp_path / "in" / "text.mp3").write_text("ID3 and nothing else")
+    assert [outcome.status for outcome in add(tmp_path / "in")] == ["added"] * 2 + ["refused"] * 3
+    assert [outcome.status for outcome in add(tmp_path / "in")][:2] == ["unchanged"] * 2
+    catalog.remove([1])
+    reread(catalog.store)
+    assert list(faults(catalog.store)) == []
+    assert [catalog.search(piece(sounds[seed], 3), 1).status == "match" for seed in (1, 2)] == [False, True]
