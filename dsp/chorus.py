@@ -30,8 +30,8 @@ def find_sections(frames: SongFrames, weights: Weights | None = None) -> np.ndar
             if len(survey.groups.lengths):
                 cues, cover = weigh(survey)
                 sections = _sections(survey.groups, cover, dense_stack(cues, weights, frames.kind)[:, 0])
-                sections["start"] += part[0] * FRAME_SECONDS
-                sections["end"] += part[0] * FRAME_SECONDS
+                sections["start"] += frames.start_seconds + part[0] * FRAME_SECONDS
+                sections["end"] += frames.start_seconds + part[0] * FRAME_SECONDS
                 found.append(sections)
     sections = np.concatenate(found)
     return sections[np.lexsort((sections["start"], sections["group"]))]

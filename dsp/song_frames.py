@@ -19,6 +19,7 @@ class SongFrames(NamedTuple):
     kind: str  # "sound" or "notes"
     chroma: np.ndarray  # (frames, 3 registers, 12)
     traits: np.ndarray  # (frames, `TRAITS`): what tends to rise in a chorus, such as loudness, density and height
+    start_seconds: float = 0.0
 
 
 def frames_of_sound(samples: np.ndarray) -> SongFrames:
@@ -45,6 +46,9 @@ def frames_of_sound(samples: np.ndarray) -> SongFrames:
 
 def frames_of_notes(notes: np.ndarray, loudness: np.ndarray, tune: np.ndarray) -> SongFrames:
     """`notes` have `start`, `end`, `pitch` and `channel`, and drums a loudness of 0. `tune` has `seconds` for `end`."""
+    notes, tune, opening = notes.copy(), tune.copy(), float(notes["start"][0] // 60 * 60)  # silence may last for days
+    for times in notes["start"], notes["end"], tune["start"]:
+        times -= opening
     count = int(notes["end"].max() / FRAME_SECONDS) + 1
     pitched, tune_ends = notes[loudness > 0], tune["start"].astype(float) + tune["seconds"]
     held = _held(pitched["start"], pitched["end"], pitched["pitch"], np.sqrt(loudness[loudness > 0]), count, 128)
@@ -63,7 +67,7 @@ def frames_of_notes(notes: np.ndarray, loudness: np.ndarray, tune: np.ndarray) -
         sung.sum(axis=1),
         np.log(np.interp(moments, tune["start"], tune["seconds"]) + 0.1),
     ]
-    return SongFrames("notes", np.sqrt(chroma), traits.astype(np.float32))
+    return SongFrames("notes", np.sqrt(chroma), traits.astype(np.float32), opening)
 
 
 def _held(

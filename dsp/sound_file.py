@@ -12,15 +12,12 @@ import soundfile
 import soxr
 
 from dsp import RATE
+from dsp.errors import SoundError
 
 QUERY_SECONDS = 60  # what is heard of a query; a hum is far shorter
 RATES = range(4000, 768_001)
 BLOCK_SECONDS = 0.5
 MAGIC = (b"fLaC", b"OggS", b"ID3", b"RF64", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3")
-
-
-class SoundError(Exception):
-    """A sound cannot be read or written. The message says what to do."""
 
 
 def is_sound(head: bytes) -> bool:

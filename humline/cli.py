@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from dsp.errors import HumlineError
 from humline import __version__
 from humline.context import Context
 from humline.output import note
@@ -19,6 +20,7 @@ COMMANDS = (
     "catalog",
     "search",
     "spot",
+    "chorus",
     "analyze",
     "play",
     "eval",
@@ -47,15 +49,11 @@ def main(words: Sequence[str] | None = None) -> int:
         return EXIT_INTERRUPTED
     except BrokenPipeError:  # as in `humline catalog list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except _expected_errors() as error:
-        unusable = isinstance(error, OSError) and error.strerror
-        note(
-            f"humline: {getattr(error, 'filename', None) or 'cannot go on'}: {unusable}"
-            if unusable
-            else f"humline: {error}"
-        )
-        return 1
+    except HumlineError as error:
+        note(f"humline: {error}")
+    except OSError as error:
+        note(f"humline: {error.filename or 'cannot go on'}: {error.strerror or error}")
+    return 1
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -88,12 +86,3 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--data", type=Path, metavar="DIR", help="the catalog and call records (or HUMLINE_DATA)")
     group.add_argument("--config", type=Path, metavar="FILE", help="a TOML file of settings (or HUMLINE_CONFIG)")
     group.add_argument("--json", action="store_true", help="print one JSON object a line")
-
-
-def _expected_errors() -> tuple[type[Exception], ...]:
-    from dsp.sound_file import SoundError
-    from ivr.errors import ServiceError
-    from midi_library.errors import CatalogError
-    from playback.errors import PlaybackError
-
-    return CatalogError, PlaybackError, ServiceError, SoundError, OSError

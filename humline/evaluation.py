@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.errors import SoundError
 from dsp.phone_line import over_line
-from dsp.sound_file import SoundError, read_sound
+from dsp.sound_file import read_sound
 from midi_library.catalog import Catalog
 from midi_library.errors import CatalogError
 from midi_library.song import Song

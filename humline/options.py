@@ -4,6 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from typing import TypeVar
 
+from dsp.errors import HumlineError
+
 Number = TypeVar("Number", int, float)
 
 
@@ -18,13 +20,12 @@ def within(low: Number, high: Number) -> Callable[[str], Number]:
 
 
 def encoding(name: str) -> str:
-    import codecs
+    from midi_library.text import known_encoding
 
     try:
-        b"A".decode(name, "replace")
-    except (LookupError, ValueError):
-        raise ArgumentTypeError(f"unknown encoding {name!r}; try utf-8, shift_jis, cp1252 or cp1251") from None
-    return codecs.lookup(name).name
+        return known_encoding(name)
+    except HumlineError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def add_method(parser: ArgumentParser) -> None:

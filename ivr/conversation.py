@@ -26,6 +26,8 @@ class Sentence:
 @dataclass(frozen=True)
 class Music:
     hit: Hit
+    chorus: bool = False  # from the first chorus, not from where the caller was
+    seconds: float | None = None  # by default, the operator's choice
 
 
 Sound = str | Sentence | Music  # a plain string names a prompt

@@ -18,7 +18,7 @@ from ivr.prompts import fill, load_wording, open_speaker
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog
-from playback.player import play_hit
+from playback.player import play_chorus, play_hit
 from playback.voice import practice_sounds
 
 TOP = 5
@@ -55,8 +55,11 @@ class Engine:
         return self._spoken(fill(self._wording[sentence.prompt], **values))
 
     def music(self, music: Music) -> Generator[np.ndarray, None, None]:
+        seconds = music.seconds or self._excerpt_seconds
         with self._catalog_lock:
-            return play_hit(self._catalog, music.hit, self._excerpt_seconds, self._soundfont)
+            if music.chorus:
+                return play_chorus(self._catalog, music.hit.id, seconds, self._soundfont)
+            return play_hit(self._catalog, music.hit, seconds, self._soundfont)
 
     def _speak(self, text: str) -> bytes:
         with self._speaker_lock:

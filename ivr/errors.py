@@ -1,5 +1,7 @@
 """Failures that an operator can act on."""
 
+from dsp.errors import HumlineError
 
-class ServiceError(Exception):
-    """The service or the softphone cannot run. The message says what to do."""
+
+class ServiceError(HumlineError):
+    """The service or the softphone cannot run."""

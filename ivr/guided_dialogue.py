@@ -4,8 +4,9 @@ from ivr.conversation import BEEP, Conclude, Key, Music, Script, Senses, Sentenc
 from ivr.listening import Heard, listen
 from midi_library.answer import Answer, Hit
 
-NEXT, LIST, REPLAY, HUM_AGAIN, HELP = "1", "2", "3", "4", "0"
+NEXT, LIST, REPLAY, HUM_AGAIN, CHORUS, PREVIEWS, HELP = "1", "2", "3", "4", "5", "6", "0"
 MENU_KEYS = "0123456789*"  # not #: a caller who ends a hum with it may be a moment behind the answer
+PREVIEW_SECONDS = 6.0
 MOST_TRIES = 3
 MENU_WAIT_SECONDS = 5.0
 # Counted from the last key. Together they end a call with no keys within 90 s.
@@ -63,9 +64,11 @@ def _present(senses: Senses, answer: Answer) -> Script[bool]:
         elif key == NEXT:
             sounds = ["no_more"]
         elif key == LIST:
-            sounds = [
-                Sentence("listed_with_artist" if hit.artist else "listed", hit, n) for n, hit in enumerate(hits, 1)
-            ]
+            sounds = [_listed(hit, number) for number, hit in enumerate(hits, 1)]
+        elif key == PREVIEWS:
+            sounds = [sound for number, hit in enumerate(hits, 1) for sound in (_listed(hit, number), _preview(hit))]
+        elif key == CHORUS:
+            sounds = ["no_chorus" if hits[place].chorus_seconds is None else Music(hits[place], chorus=True)]
         elif key == REPLAY:
             sounds = _song(hits[place])
         else:
@@ -74,6 +77,14 @@ def _present(senses: Senses, answer: Answer) -> Script[bool]:
 
 def _song(hit: Hit) -> list[Sound]:
     return [Music(hit), Sentence("title_and_artist" if hit.artist else "title", hit)]
+
+
+def _listed(hit: Hit, number: int) -> Sentence:
+    return Sentence("listed_with_artist" if hit.artist else "listed", hit, number)
+
+
+def _preview(hit: Hit) -> Music:
+    return Music(hit, hit.chorus_seconds is not None, PREVIEW_SECONDS)
 
 
 def _key(senses: Senses) -> Script[str | None]:

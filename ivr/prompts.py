@@ -8,7 +8,8 @@ from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
-from dsp.sound_file import SoundError, read_sound
+from dsp.errors import SoundError
+from dsp.sound_file import read_sound
 from ivr.audio import to_pcm
 from ivr.conversation import BEEP
 from ivr.errors import ServiceError

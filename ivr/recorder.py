@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
 
-from dsp.sound_file import SoundError, write_wav
+from dsp.errors import SoundError
+from dsp.sound_file import write_wav
 from ivr import logs
 from ivr.audio import from_pcm
 from ivr.call_log import CallLog

@@ -17,6 +17,7 @@ class Hit:
     via: str = "hum"
     lyrics: str | None = None  # the words at that spot
     end_seconds: float | None = None  # where it ended, if it was music; a recording plays on from there
+    chorus_seconds: float | None = None  # where the song's first chorus begins, if it has one
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
-"""Failures that an operator can act on. Each message says what to do."""
+"""Failures that an operator can act on."""
+
+from dsp.errors import HumlineError
 
 
-class CatalogError(Exception):
+class CatalogError(HumlineError):
     """The catalog cannot do what was asked."""
 
 

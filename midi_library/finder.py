@@ -9,6 +9,7 @@ import numpy as np
 from midi_library.answer import Answer, Hit
 from midi_library.errors import NoSuchSongError
 from midi_library.lyrics import words_at
+from midi_library.sections import first_chorus
 from midi_library.song import Song
 from midi_library.store import Store
 from midi_library.titles import version_key
@@ -28,15 +29,15 @@ def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
     hits = []
     for (candidate, song, melody), chance in zip(entries[:top], ranking.chances().tolist(), strict=False):
         start, end = (round(second, 3) for second in candidate.span) if candidate.span else (0.0, None)
-        tick = words = None
+        tick = words = chorus = None
         if melody is not None:
             nearest = np.abs(melody["start"] - start).argmin() if candidate.span else candidate.start_note
             note = melody[min(nearest, len(melody) - 1)]
             start, tick = round(float(note["start"]), 3), int(note["tick"])
-            with suppress(NoSuchSongError):
-                words = words_at(store.lyrics(song.id), start)
+        with suppress(NoSuchSongError):
+            words, chorus = words_at(store.lyrics(song.id), start), first_chorus(store.feature(song.id, "sections"))
         names = song.id, song.title, song.artist, song.source
-        hits.append(Hit(*names, round(chance, 4), start, tick, ranking.via, words, end))
+        hits.append(Hit(*names, round(chance, 4), start, tick, ranking.via, words, end, chorus))
     return Answer(ranking.status(), hits, entries[0].candidate.overlay if entries else None)
 
 

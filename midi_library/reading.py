@@ -7,8 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp import RATE
-from dsp.harmony import slices_of_notes
-from dsp.sound_file import SoundError, as_ogg, is_sound, open_sound, phone_blocks, within_full_scale
+from dsp.chorus import find_sections
+from dsp.errors import SoundError
+from dsp.fingerprint import fingerprint
+from dsp.harmony import slices_of_notes, slices_of_sound
+from dsp.peaks import peak_map
+from dsp.song_frames import frames_of_notes, frames_of_sound
+from dsp.sound_file import as_ogg, is_sound, open_sound, phone_blocks, within_full_scale
 from midi_library import limits, smf
 from midi_library.errors import RefusedError
 from midi_library.lyrics import Lyrics, read_lyrics
@@ -16,7 +21,6 @@ from midi_library.melody import choose_melody
 from midi_library.score import Score, read_score
 from midi_library.text import guess_encoding, tidy
 from midi_library.titles import Naming, name_recording, name_song
-from search.features import features_of_recording
 
 FINDABLE_NOTES = 7
 
@@ -55,13 +59,23 @@ def read_song(
         warnings += (f"took its text to be {used}; if the title looks wrong, add it again with --encoding",)
     if np.count_nonzero(melody["line"] == 0) < FINDABLE_NOTES:
         warnings += ("the tune has too few notes to be found by humming",)
-    features = {"melody": melody, "harmony": slices_of_notes(score.notes, score.loudness())}
+    loudness = score.loudness()
+    sections = find_sections(frames_of_notes(score.notes, loudness, melody[melody["line"] == 0]))
+    features = {"melody": melody, "harmony": slices_of_notes(score.notes, loudness), "sections": sections}
     return Reading(
         "midi", digest_of(data), zlib.compress(data, 3), naming, encoding, score.seconds, features, lyrics, warnings
     )
 
 
-def decode_recording(data: bytes) -> tuple[np.ndarray, Naming]:
+def read_sections(data: bytes) -> tuple[np.ndarray, float]:
+    """(the choruses and other repeats of a MIDI or sound file, the second at which it ends)."""
+    if is_sound(data[:12]):
+        samples, _ = _decode(data)
+        return find_sections(frames_of_sound(samples)), len(samples) / RATE
+    return read_song(data).features["sections"], float(read_score(data).notes["end"].max())
+
+
+def _decode(data: bytes) -> tuple[np.ndarray, Naming]:
     """(the sound, the title and artist in its tags)."""
     too_long = RefusedError(f"longer than {limits.RECORDING_SECONDS // 3600} hours; split it into songs")
     try:
@@ -82,16 +96,16 @@ def digest_of(data: bytes) -> bytes:
 
 
 def _read_recording(data: bytes, file_name: str, folder: str | None, encoding: str | None) -> Reading:
-    samples, tags = decode_recording(data)
+    samples, tags = _decode(data)
     if len(samples) < limits.LEAST_RECORDING_SECONDS * RATE:
         raise RefusedError(f"shorter than {limits.LEAST_RECORDING_SECONDS} seconds, too little to recognise")
     if np.ptp(samples) < 1e-4:
         raise RefusedError("the recording is silent")
     samples *= 0.9 / np.abs(samples).max()
+    features = {"harmony": slices_of_sound(samples), "fingerprint": fingerprint(samples), "peaks": peak_map(samples)}
+    features["sections"] = find_sections(frames_of_sound(samples))
     naming, packed = name_recording(file_name, folder, tags, encoding), zlib.compress(as_ogg(samples), 0)
-    return Reading(
-        "recording", digest_of(data), packed, naming, encoding, len(samples) / RATE, features_of_recording(samples)
-    )
+    return Reading("recording", digest_of(data), packed, naming, encoding, len(samples) / RATE, features)
 
 
 def _encoding_of(score: Score) -> str:

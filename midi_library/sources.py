@@ -169,6 +169,13 @@ class SourceFinder:
         return _refused(self._text(path), reason)
 
 
+def read_file(path: Path) -> bytes:
+    """One MIDI or sound file, within the limit for its kind."""
+    if not path.is_file():
+        raise RefusedError("cannot read it: there is no such file")
+    return _read(partial(path.open, "rb"), path.stat().st_size)
+
+
 def still_there(location: bytes) -> bool:
     return os.path.exists(location.partition(b"\0")[0])
 

@@ -1,9 +1,11 @@
 """Text of unknown encoding, made safe to store and show."""
 
+import codecs
 import re
 import unicodedata
 
 from midi_library import limits
+from midi_library.errors import CatalogError
 
 GUESSES = ("cp1252", "cp932", "cp1251", "cp1250", "cp1253")  # in order of preference when they look equally good
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff\ufffe\uffff]")
@@ -14,6 +16,14 @@ _COMMON_LETTERS = {  # the letters beyond ASCII that text in each code page most
     "cp1253": "αάβγδεέζηήθιίκλμνξοόπρσςτυύφχψωώ",
 }
 _COMMON_LETTERS |= {"cp850": _COMMON_LETTERS["cp1252"], "cp866": _COMMON_LETTERS["cp1251"]}
+
+
+def known_encoding(name: str) -> str:
+    try:
+        b"A".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise CatalogError(f"unknown encoding {name!r}; try utf-8, shift_jis, cp1252 or cp1251") from None
+    return codecs.lookup(name).name
 
 
 def guess_encoding(data: bytes, guesses: tuple[str, ...] = GUESSES) -> str:

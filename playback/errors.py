@@ -1,5 +1,7 @@
 """Failures that an operator can act on."""
 
+from dsp.errors import HumlineError
 
-class PlaybackError(Exception):
-    """Sound cannot be made. The message says what to do."""
+
+class PlaybackError(HumlineError):
+    """Sound cannot be made."""

@@ -9,6 +9,7 @@ from dsp import RATE
 from dsp.sound_file import open_sound, phone_blocks
 from midi_library.answer import Hit
 from midi_library.catalog import Catalog
+from midi_library.sections import first_chorus
 from playback.errors import PlaybackError
 from playback.excerpt import cut_excerpt
 from playback.mastering import master
@@ -54,6 +55,13 @@ def play_hit(catalog: Catalog, hit: Hit, seconds: float, soundfont: Path | None 
     latest = catalog.store.song(hit.id).seconds - LEAST_LEFT_SECONDS
     start = hit.end_seconds if hit.end_seconds and hit.end_seconds <= latest else min(hit.start_seconds, latest)
     return play_song(catalog, hit.id, seconds, start_seconds=start)
+
+
+def play_chorus(catalog: Catalog, song_id: int, seconds: float, soundfont: Path | None = None) -> Blocks:
+    start = first_chorus(catalog.store.feature(song_id, "sections"))
+    if start is None:
+        raise PlaybackError(f"nothing repeats in song {song_id}, so it has no chorus; play it from its start instead")
+    return play_song(catalog, song_id, seconds, start_seconds=start, soundfont=soundfont)
 
 
 def _stored_sound(data: bytes, start: float, seconds: float) -> Iterator[np.ndarray]:

@@ -9,6 +9,7 @@ from tests.support import midi, part
 
 TRIADS = [(0, 4, 7), (2, 5, 9), (4, 7, 11), (5, 9, 12), (7, 11, 14), (9, 12, 16), (-2, 2, 5), (2, 6, 9)]
 RHYTHMS = [(1, 1), (0.5, 0.5, 1), (1.5, 0.5), (0.5, 1, 0.5)]
+CHORUSES = [(24, 40), (56, 72), (84, 100)]
 
 
 def section(seed, beats, shift=0):
@@ -28,6 +29,20 @@ def band_midi(seed, shift=0, beat_seconds=0.5, programs=(73, 0, 33)):
     ]
     tracks[0].insert(0, mido.MetaMessage("set_tempo", tempo=round(1e6 * beat_seconds)))
     return midi(*tracks)
+
+
+def pop_song(last_shift=2):
+    """Its choruses lie at `CHORUSES`: louder, fuller and higher than the rest, and the last in another key."""
+    plan = [(10, 16), (11, 32), (12, 32), (11, 32), (12, 32), (13, 24), (12, 32), (14, 8)]
+    tracks = [[], [], [], [], []]
+    for number, (seed, beats) in enumerate(plan):
+        tune, chords, bass = section(seed, beats, last_shift * (number == 6))
+        is_chorus = seed == 12
+        tune = [(pitch - 12 * (not is_chorus), length) for pitch, length in tune]
+        extras = (chords, [(42, 0.5)] * 2 * beats) if is_chorus else ([(None, beats)], [(42, 1)] * beats)
+        for track, voice in zip(tracks, (tune, chords, bass, *extras), strict=True):
+            track += voice
+    return midi(*map(part, tracks, (0, 1, 2, 3, 9), (65, 0, 33, 48, 0), ("Melody", None, None, None, None)))
 
 
 def performed(data):

@@ -15,8 +15,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> int:
+    from dsp.errors import SoundError
     from dsp.notes import hear
-    from dsp.sound_file import SoundError, read_sound
+    from dsp.sound_file import read_sound
     from dsp.spectrum import HOP_SECONDS
 
     if args.plot and len(args.files) > 1:

@@ -31,7 +31,8 @@ def keys(text: str) -> str:
 
 def run(context: Context, args: Namespace) -> int:
     from dsp import RATE
-    from dsp.sound_file import SoundError, read_sound, write_wav
+    from dsp.errors import SoundError
+    from dsp.sound_file import read_sound, write_wav
     from ivr.softphone import Plan, place_call
 
     try:

@@ -39,7 +39,8 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> int:
     import numpy as np
 
-    from dsp.sound_file import SoundError, read_sound, write_wav
+    from dsp.errors import SoundError
+    from dsp.sound_file import read_sound, write_wav
     from ivr.address import free_address
     from midi_library.catalog import Catalog
     from midi_library.demo import demo_sources

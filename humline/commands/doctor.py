@@ -7,15 +7,12 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+from dsp.errors import HumlineError
 from humline.context import Context
 from humline.output import counted
 
 
 def run(context: Context, _: Namespace) -> int:
-    from ivr.errors import ServiceError
-    from midi_library.errors import CatalogError
-    from playback.errors import PlaybackError
-
     checks: dict[str, Callable[[Context], str]] = {
         "settings": _settings, "catalog": _catalog, "search": _search, "fluidsynth": _fluidsynth,
         "soundfont": _soundfont, "speech": _speech, "pjsua2": _pjsua2, "kamailio": _kamailio,
@@ -24,7 +21,7 @@ def run(context: Context, _: Namespace) -> int:
     for name, check in checks.items():
         try:
             ok, detail = True, check(context)
-        except (CatalogError, PlaybackError, ServiceError, OSError) as error:
+        except (HumlineError, OSError) as error:
             ok, detail, failed = False, str(error), True
         context.report({"check": name, "ok": ok, "detail": detail}, f"{'ok' if ok else 'PROBLEM':8} {name:11} {detail}")
         if name == "settings" and failed:

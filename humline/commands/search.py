@@ -31,7 +31,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> int:
-    from dsp.sound_file import SoundError, read_sound
+    from dsp.errors import SoundError
+    from dsp.sound_file import read_sound
 
     if args.plot and len(args.files) > 1:
         args.usage_error("--plot takes one file at a time")

@@ -22,7 +22,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> None:
     from dsp import RATE
-    from dsp.sound_file import SoundError, open_sound, phone_blocks
+    from dsp.errors import SoundError
+    from dsp.sound_file import open_sound, phone_blocks
 
     found: list[dict[str, Any]] = []
     heard = 0.0

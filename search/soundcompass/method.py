@@ -60,12 +60,13 @@ class SoundCompass:
 
 def _pairs(hum: Windows, shard: Shard) -> tuple[np.ndarray, ...]:
     """Columns (song, hum window, song window, which series was nearer, distance) of the pairs that any index finds."""
-    live = np.flatnonzero(shard.live[shard.arrays["songs"]])
+    live = shard.live[shard.arrays["songs"]]
     stored = [shard.arrays[name] for name in ("fixed", "variable", "steps")]
-    count, nearest = min(NEIGHBOURS, len(live)), []
+    count, nearest = min(NEIGHBOURS, int(live.sum())), []
     for asked, vectors in zip(hum, stored, strict=False):
-        squares = np.einsum("ij,ij->i", vectors, vectors)
-        nearest.append([live[np.argpartition((squares - 2 * vectors @ row)[live], count - 1)[:count]] for row in asked])
+        distances = (-2 * asked) @ vectors.T
+        distances += np.where(live, np.einsum("ij,ij->i", vectors, vectors), np.float32(np.inf))
+        nearest.append([np.argpartition(row, count - 1)[:count] for row in distances])
     rows = np.concatenate(nearest, axis=1)
     fixed, variable, steps = (
         np.linalg.norm(vectors[rows] - asked[:, None], axis=2) for asked, vectors in zip(hum, stored, strict=False)

@@ -4,7 +4,8 @@ import soundfile
 import soxr
 
 from dsp import RATE
-from dsp.sound_file import SoundError, read_sound
+from dsp.errors import SoundError
+from dsp.sound_file import read_sound
 from tests.support import hum, song_named, tone
 
 FORMS = [

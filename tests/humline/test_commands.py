@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import closing
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ def test_search_answers_each_file_in_order_and_goes_on_past_a_bad_one(humline, s
     assert found["hits"][0] == {
         "id": song.id, "title": "Sakura", "artist": "Traditional", "source": "demo:Sakura.mid", "via": "hum",
         "score": pytest.approx(1, abs=0.05), "start_seconds": pytest.approx(melody["start"][6], abs=0.01),
-        "start_tick": melody["tick"][6], "lyrics": None,
+        "start_tick": melody["tick"][6], "lyrics": None, "end_seconds": None, "chorus_seconds": ANY,
     }  # fmt: skip
     assert "Sakura (Traditional)" in humline("search", "hum.wav", "--plot", "match.png")
     assert is_picture(tmp_path / "match.png")

@@ -12,7 +12,8 @@ from dsp import RATE
 from dsp.phone_line import band_limit
 from dsp.sound_file import read_sound, write_wav
 from midi_library.catalog import Catalog
-from tests.band import band_midi, performed
+from playback.player import play_chorus
+from tests.band import band_midi, performed, pop_song
 from tests.ivr.ears import beeps, music, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone, header
 from tests.ivr.service import eventually
@@ -186,3 +187,15 @@ def test_a_caller_holds_the_phone_up_to_a_recording_and_hears_it_go_on(serve, de
     assert (record["outcome"], hit["via"], hit["title"]) == ("match", "recording", "radio")
     assert 14 < hit["end_seconds"] < 24  # it answered as soon as it knew
     assert when_heard(phone.heard, band_limit(sound[int(hit["end_seconds"] * RATE) :][: 2 * RATE]))
+
+
+def test_a_key_jumps_to_the_chorus(serve, demo_folder, tmp_path):
+    (tmp_path / "pop.mid").write_bytes(pop_song())
+    song_id, catalog = rows(demo_folder, "catalog", "add", tmp_path / "pop.mid")[0]["id"], Catalog(demo_folder)
+    with serve() as service, service.dial() as phone:
+        phone.say(hum(catalog.store.melody(song_id), 20, 20))
+        eventually(lambda: "event=answer" in service.log)
+        phone.press("5")
+        assert eventually(
+            lambda: when_heard(phone.heard, np.concatenate(list(play_chorus(catalog, song_id, 6)))[: 2 * RATE])
+        )

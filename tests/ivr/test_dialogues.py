@@ -16,12 +16,17 @@ SECONDS = {"beep": 0.25, "greeting": 3.5, "help": 16, "menu": 6, "song": 15, "ti
 
 
 def answer(status, score=0.99):
-    hits = [Hit(n, f"Song {n}", "Someone" if n % 2 else None, "", score / n**9, 0, 0) for n in (1, 2, 3)]
+    hits = [
+        Hit(n, f"Song {n}", "Someone" if n % 2 else None, "", score / n**9, 0, 0, chorus_seconds=30 if n < 3 else None)
+        for n in (1, 2, 3)
+    ]
     return Answer(status, [] if status in ("no_tune", "too_short") else hits)
 
 
 def name_of(sound):
-    return sound if isinstance(sound, str) else f"song {sound.hit.id}" if isinstance(sound, Music) else sound.prompt
+    if isinstance(sound, Music):
+        return f"{'preview' if sound.seconds else 'song'} {sound.hit.id}" + " chorus" * sound.chorus
+    return sound if isinstance(sound, str) else sound.prompt
 
 
 def run(events=(), answers=(), dialogue=guided_dialogue, notice=False):
@@ -138,6 +143,14 @@ def test_keys_interrupt_whatever_is_playing():
     assert sounds(run(humming(2, 10) + keys, [answer("match")]))[:13] == [
         "greeting", "beep", "song 1", "song 2", "song 2", "listed_with_artist", "listed", "listed_with_artist", "help",
         "song 3", "no_more", "hum_again", "beep",
+    ]  # fmt: skip
+
+
+def test_keys_jump_to_the_chorus_and_preview_each_match():
+    keys = [(when, Key(key)) for when, key in [(13, "5"), (14, "1"), (15, "1"), (16, "5"), (17, "6")]]
+    heard = [name for name in sounds(run(humming(5, 11) + keys, [answer("match")])) if not name.startswith("listed")]
+    assert heard[2:10] == [
+        "song 1", "song 1 chorus", "song 2", "song 3", "no_chorus", "preview 1 chorus", "preview 2 chorus", "preview 3",
     ]  # fmt: skip
 
 

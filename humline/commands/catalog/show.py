@@ -14,17 +14,20 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> None:
     from midi_library.lyrics import words_at
+    from midi_library.sections import section_fields
     from search.melody import lines_of
 
     store = context.catalog.store
     song, lyrics = store.song(args.id), store.lyrics(args.id)
     opening = words_at(lyrics, lyrics[0][0]) if lyrics else None
     details = {"Source": song.source, "Length": clock(song.seconds), "Spoken as": song.spoken_title, "Lyrics": opening}
+    sections = section_fields(store.feature(song.id, "sections"))
+    details["Chorus at"] = ", ".join(clock(chorus["start_seconds"]) for chorus in sections["choruses"])
     lines = [f"{song.id}: {credit(song.title, song.artist)}", *(f"{k}: {text}" for k, text in details.items() if text)]
     if not song.melody:
         if args.plot:
             args.usage_error("a recording has no notes to draw; `humline chorus --plot` draws its map")
-        context.report(song.fields(), *lines)
+        context.report(song.fields() | sections, *lines)
         return
 
     score, melody, parts = context.catalog.score(args.id), store.melody(args.id), []
@@ -34,7 +37,7 @@ def run(context: Context, args: Namespace) -> None:
         notes = int((score.notes["channel"] == channel).sum())
         parts.append({"channel": channel, "notes": notes, "role": "melody" if channel == song.melody.channel else role})
     context.report(
-        song.fields() | {"parts": parts, "lyrics": opening, "warnings": score.warnings},
+        song.fields() | sections | {"parts": parts, "lyrics": opening, "warnings": score.warnings},
         *lines,
         *(f"Warning: {warning}" for warning in score.warnings),
         *table(("Channel", "Notes", "Role"), (list(part.values()) for part in parts)),

@@ -1,0 +1,84 @@
+"""The public Python API. Import its names from `humline`."""
+
+import os
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp import RATE
+from dsp.errors import HumlineError, SoundError
+from dsp.sound_file import QUERY_SECONDS, read_sound, to_phone_rate
+from humline.settings import load_settings
+from midi_library.answer import Answer, Hit
+from midi_library.catalog import Catalog
+from midi_library.demo import demo_sources
+from midi_library.importer import Outcome
+from midi_library.song import Song
+from midi_library.sources import SourceFinder
+from midi_library.text import known_encoding
+from playback.player import play_chorus, play_hit
+
+__all__ = ["RATE", "Answer", "Hit", "HumlineError", "Library", "Outcome", "Song"]
+FilePath = str | os.PathLike[str]
+
+
+class Library:
+    """A catalog in a data folder, which the command line and a running service may be using too.
+
+    Use one from one thread at a time. Whatever a user can put right raises `HumlineError`.
+    """
+
+    def __init__(self, folder: FilePath | None = None) -> None:
+        """With no `folder`, the one that the command line would use. Nothing is written until songs are added."""
+        self._settings = load_settings(None, {"data": folder and Path(folder)})
+        self._catalog = Catalog(self._settings.data)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._catalog.close()
+
+    def add(self, *paths: FilePath, demo: bool = False, encoding: str | None = None) -> list[Outcome]:
+        """Add files, folders and zip archives, and with `demo` the built-in tunes. A refused file raises nothing."""
+        encoding = encoding and known_encoding(encoding)
+        sources = chain(demo_sources() if demo else (), SourceFinder(encoding).find(map(Path, paths)))
+        outcomes = list(self._catalog.add(sources, encoding))
+        self._catalog.publish()
+        return outcomes
+
+    def songs(self, text: str = "") -> list[Song]:
+        """All of them, or those whose title, artist or source holds every word of `text`."""
+        return self._catalog.songs(text)
+
+    def remove(self, song_id: int) -> None:
+        self._catalog.remove([self._catalog.store.song(song_id).id])
+
+    def search(self, sound: FilePath | ArrayLike, rate: float | None = None, *, top: int = 5) -> Answer:
+        """Find a hum or a piece of music: a file, or samples shaped (frames,) or (frames, channels) at `rate`."""
+        if top < 1:
+            raise HumlineError("top must be 1 or more")
+        self._catalog.require_songs()
+        if isinstance(sound, str | os.PathLike):
+            return self._catalog.search(read_sound(Path(sound)), top)
+        samples = np.asarray(sound)
+        if rate is None:
+            raise SoundError("give the samples' rate, as in search(samples, 44100)")
+        if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or samples.shape[1:] > (64,):
+            raise SoundError("samples must be numbers, shaped (frames,) or (frames, channels)")
+        return self._catalog.search(to_phone_rate(samples[: int(QUERY_SECONDS * rate)], rate), top)
+
+    def render(self, hit: Hit, seconds: float = 15, *, chorus: bool = False) -> np.ndarray:
+        """What a caller would hear of a hit, or of its chorus: mono float32 at `RATE`."""
+        if not 0.1 <= seconds <= 3600:
+            raise HumlineError("seconds must be from 0.1 to 3,600")
+        soundfont = self._settings.playback.soundfont
+        if chorus:
+            return np.concatenate(list(play_chorus(self._catalog, hit.id, seconds, soundfont)))
+        return np.concatenate(list(play_hit(self._catalog, hit, seconds, soundfont)))
