@@ -49,7 +49,11 @@ def main() -> None:
     args = arguments(__doc__).parse_args()
     catalog = real_catalog(args.data, args.work, "large")
     shards, songs = catalog.indexes["tuned"].shards(), catalog.store.count()
-    report("index", songs=songs, kilobytes_a_song=round(catalog.indexes["tuned"].size_bytes() / songs / 1000, 1))
+    report(
+        "index",
+        songs=songs,
+        kilobytes_a_song=round(sum(index.size_bytes() for index in catalog.indexes.values()) / songs / 1000, 1),
+    )
     sounds = held_out(args.data, "mir-qbsh", "landline", 6) + held_out(args.data, "ioacas", "landline", 3)
 
     def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, float]:

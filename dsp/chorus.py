@@ -11,6 +11,8 @@ from dsp.song_frames import FRAME_SECONDS, SongFrames
 SECTION = np.dtype([("start", "<f4"), ("end", "<f4"), ("key_shift", "i1"), ("group", "u1")])  # group 0 is the chorus
 PART_SECONDS = 720  # a longer piece is taken in parts, which bounds time and memory
 CONTENDERS = 60
+INSIDE = np.linspace(0.2, 0.7, 8)  # shares of a section's length
+TRIM_SHARE = 0.73  # higher starts more previews inside the chorus, and cuts off more of its opening
 MOST_GROUPS = 5
 CLOSED_GAP_SECONDS = 2.5
 
@@ -55,9 +57,21 @@ def weigh(survey: Survey) -> Weighed:
     novelty = np.maximum(novelty, 0.8 * np.maximum(np.roll(novelty, 1, axis=0), np.roll(novelty, -1, axis=0)))
     covered, opening, closing = cover.sum(axis=1), cover.argmax(axis=1), seconds - cover[:, ::-1].argmax(axis=1)
     share, runs = covered / seconds, (np.diff(cover, axis=1, prepend=0) > 0).sum(axis=1)
+    # Inside a section, past its first quarter: a build-up that is not yet chorus shows as a rise or a boundary there.
+    inside = np.minimum(firsts[..., None] + (lengths[:, None] * INSIDE).astype(int)[:, None], seconds)
+    lift = np.c_[rises[:, :-1].mean(axis=1), novelty]
+    peaks = mean(np.max([np.roll(lift, step, axis=0) for step in (-1, 0, 1)], axis=0)[inside]).max(axis=1)
+    third = np.minimum(firsts + (lengths[:, None] / 3).astype(int), seconds)
+    opening_traits = mean(running[third + 6] - running[firsts + 6]) / (lengths[:, None] // 3)
+    earliest = np.where(present, firsts, seconds).min(axis=1)
+    first_traits = (running[np.minimum(earliest + lengths.astype(int), seconds) + 6] - running[earliest + 6]) / lengths[
+        :, None
+    ]
+    usual_traits = cover @ traits / covered[:, None]
     alike = (likeness * present)[:, 1:].sum(axis=1) / (counts - 1)
     cues = np.c_[
-        cover @ traits / covered[:, None], mean(rises[firsts]), mean(rises[lasts]), mean(novelty[firsts]), mean(novelty[lasts]),
+        usual_traits, opening_traits - usual_traits, (first_traits - usual_traits).mean(axis=1), peaks,
+        mean(rises[firsts]), mean(rises[lasts]), mean(novelty[firsts]), mean(novelty[lasts]),
         np.log(lengths / 20), np.log(lengths / 20) ** 2, np.log(counts / 4), np.log(runs / 3), np.log(runs / 3) ** 2,
         3 * share, (4 * (share - 0.36)) ** 2, np.minimum(opening, 45) / 20, np.maximum(opening / seconds - 0.3, 0) * 5,
         np.minimum(seconds - closing, 90) / 40, cover[:, seconds * 2 // 3 :].mean(axis=1) * 2, 4 * alike,
@@ -66,26 +80,32 @@ def weigh(survey: Survey) -> Weighed:
     return Weighed(cues.astype(np.float32), cover)
 
 
-def safest_group(cover: np.ndarray, odds: np.ndarray) -> int:
-    """The group that overlaps best with all the likely ones, each counted by its chance."""
+def safest_group(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> tuple[int, int]:
+    """(the group that overlaps best with all the likely ones, the seconds at its start that too few of them share)."""
     best = np.argsort(-odds)[:CONTENDERS]
     chances, sizes = np.exp(odds[best] - odds.max()), cover[best].sum(axis=1)
-    return int(best[((2 * cover[best] @ cover[best].T / (sizes + sizes[:, None])) ** 2 @ chances).argmax()])
+    chosen = int(best[((2 * cover[best] @ cover[best].T / (sizes + sizes[:, None])) ** 2 @ chances).argmax()])
+    starts = np.round(groups.starts[chosen, groups.starts[chosen] >= 0]).astype(int)
+    support = (
+        (chances @ cover[best]).take(starts[:, None] + np.arange(int(groups.lengths[chosen])), mode="clip").mean(axis=0)
+    )
+    return chosen, min(int(np.argmax(support >= TRIM_SHARE * support.max())), len(support) // 2)
 
 
 def _sections(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """The chorus, then the widest close repeats among what is left."""
-    chosen, taken, rows = safest_group(cover, odds), np.zeros(cover.shape[1], np.float32), []
+    (chosen, trim), taken, rows = safest_group(groups, cover, odds), np.zeros(cover.shape[1], np.float32), []
     worth = cover.sum(axis=1) * groups.likeness[:, 1] ** 4 * np.log(groups.lengths)
     for number in range(MOST_GROUPS):
         order = np.argsort(groups.starts[chosen])[np.count_nonzero(groups.starts[chosen] < 0) :]
         starts, shifts = groups.starts[chosen, order], groups.shifts[chosen, order]
         ends, following = np.minimum(starts + groups.lengths[chosen], cover.shape[1]), np.append(starts[1:], np.inf)
+        starts, following = starts + trim, following + trim
         ends = np.where(following - ends < CLOSED_GAP_SECONDS, following, ends)
         rows += [(*section, number) for section in zip(starts, ends, (shifts - shifts[0] + 6) % 12 - 6, strict=True)]
         taken = np.maximum(taken, cover[chosen])
         free = cover @ taken < 0.1 * cover.sum(axis=1)
         if not free.any():
             break
-        chosen = int((worth * free).argmax())
+        chosen, trim = int((worth * free).argmax()), 0
     return np.array(rows, SECTION)

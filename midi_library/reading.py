@@ -23,6 +23,7 @@ from midi_library.text import guess_encoding, tidy
 from midi_library.titles import Naming, name_recording, name_song
 
 FINDABLE_NOTES = 7
+ACCOMPANIED = 1.2  # pitched notes for each note of the tune; a bare tune has no harmony to match
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ def read_song(
         warnings += ("the tune has too few notes to be found by humming",)
     loudness = score.loudness()
     sections = find_sections(frames_of_notes(score.notes, loudness, melody[melody["line"] == 0]))
-    features = {"melody": melody, "harmony": slices_of_notes(score.notes, loudness), "sections": sections}
+    features = {"melody": melody, "sections": sections}
+    if np.count_nonzero(loudness) > ACCOMPANIED * np.count_nonzero(melody["line"] == 0):
+        features["harmony"] = slices_of_notes(score.notes, loudness)
     return Reading(
         "midi", digest_of(data), zlib.compress(data, 3), naming, encoding, score.seconds, features, lyrics, warnings
     )

@@ -1,12 +1,12 @@
 """Train `dsp/weights/chorus.npz`: one model for notes and one for sound, which weigh a song's groups of repeats.
 
 They learn from the `choruses` set, and from other Lakh files whose authors marked a chorus. Sound is rendered from
-those files. The figures printed come from five-fold cross-validation on the `choruses` set, with no version of a
+those files. The model for notes also learns from files that are model-labelled by their repeated lyrics.
+ The figures printed come from five-fold cross-validation on the `choruses` set, with no version of a
 scored song among those fitted; the weights that ship are then fitted to everything.
 """
 
 import pickle
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -19,18 +19,17 @@ from dsp.chorus import find_sections, weigh
 from dsp.network import Weights
 from dsp.repeats import survey_repeats
 from dsp.song_frames import SongFrames, frames_of_notes, frames_of_sound
-from midi_library import smf
 from midi_library.errors import RefusedError
 from midi_library.melody import choose_melody
-from midi_library.score import Score, read_score
+from midi_library.score import read_score
+from scripts.training.chorus_labels import Spans, marked_choruses, sung_choruses
 from scripts.training.corpus import arguments, read_table, unpacked
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.rendering import rendered
 from search.melody import same_tune
 
-FOLDS, MARKER, WIDTH = 5, 0x06, 16
-CHORUS = re.compile(rb"\W*(\d\w*\W+)?(chorus|refrain|ritornello)", re.I)
-Spans = list[tuple[float, float]]
+FOLDS, WIDTH = 5, 16
+MARKED_WEIGHT = 3  # an author's markers count this much more than repeated lyrics
 
 
 class Example(NamedTuple):
@@ -38,14 +37,6 @@ class Example(NamedTuple):
     tune: np.ndarray
     choruses: Spans
     frames: dict[str, SongFrames]
-
-
-def marked_choruses(score: Score) -> Spans:
-    marks = sorted({(int(event["tick"]), text) for event, text in score.texts(MARKER) or score.texts(smf.TEXT)})
-    times = np.append(score.tempo.seconds_at(np.array([tick for tick, _ in marks], int)), score.notes["end"].max())
-    spans = [(times[n], times[n + 1]) for n, (_, text) in enumerate(marks) if CHORUS.match(text)]
-    plausible = len(spans) >= 2 and len(marks) >= len(spans) + 2 and all(6 < end - start < 70 for start, end in spans)
-    return spans if plausible and sum(end - start for start, end in spans) < 0.7 * times[-1] else []
 
 
 def gather(data: Path, work: Path) -> Iterator[Example]:
@@ -56,20 +47,23 @@ def gather(data: Path, work: Path) -> Iterator[Example]:
         for name in ("songs/lakh", "melody-parts")
         for path in unpacked(data / f"{name}.tar.xz", work).rglob("*.mid")
     ]
-    for path in [
-        *truth,
-        *sorted(path for path in others if re.search(rb"chorus|refrain|ritornello", path.read_bytes(), re.I)),
-    ]:
+    tunes: list[np.ndarray] = []
+    for path in [*truth, *sorted(others)]:
         try:
             score = read_score(path.read_bytes())
+            marked = [(float(a), float(b)) for a, b in (span.split("-") for span in truth.get(path, "").split())]
+            if not (spans := (marked := marked or marked_choruses(score)) or sung_choruses(score)):
+                continue
             melody = choose_melody(score, np.zeros(0))
         except RefusedError:
             continue
-        spans = [(float(a), float(b)) for a, b in (span.split("-") for span in truth.get(path, "").split())]
-        if spans := spans or marked_choruses(score):
-            tune, sound = melody[melody["line"] == 0], rendered(score)
-            frames = frames_of_notes(score.notes, score.loudness(), tune), frames_of_sound(sound)
-            yield Example(path in truth, tune, spans, {own.kind: own for own in frames})
+        tune = melody[melody["line"] == 0]
+        if path in truth or not any(same_tune(tune, other) for other in tunes):
+            tunes.append(tune)
+            frames = {"notes": frames_of_notes(score.notes, score.loudness(), tune)}
+            yield Example(
+                path in truth, tune, spans, frames | ({"sound": frames_of_sound(rendered(score))} if marked else {})
+            )
 
 
 def overlap(found: np.ndarray, spans: Spans, per_second: int) -> np.ndarray:
@@ -120,9 +114,10 @@ def main() -> None:
     for kind in "notes", "sound":
         songs, results = [], []
         for example in examples:
-            if len((survey := survey_repeats(example.frames[kind])).groups.lengths):
+            if kind in example.frames and len((survey := survey_repeats(example.frames[kind])).groups.lengths):
                 cues, cover = weigh(survey)
-                songs.append((example, (cues, overlap(cover, example.choruses, 1))))
+                copies = MARKED_WEIGHT if "sound" in example.frames else 1
+                songs += [(example, (cues, overlap(cover, example.choruses, 1)))] * copies
         for held in (scored[fold::FOLDS] for fold in range(FOLDS)):
             unseen = [song for example, song in songs if not any(same_tune(example.tune, own.tune) for own in held)]
             weights = train(unseen, kind, rng)
@@ -130,7 +125,7 @@ def main() -> None:
         measures, previews = np.array(results).T
         ceiling = np.mean([song[1].max() for example, song in songs if example.scored])
         print(
-            f"{kind}, {len(songs)} songs: right {np.mean(measures >= 0.75):.0%}, mean F {measures.mean():.3f}, "
+            f"{kind}: right {np.mean(measures >= 0.75):.0%}, mean F {measures.mean():.3f}, "
             f"preview {previews.mean():.0%}; the best groups would give {ceiling:.3f}"
         )
         shipped |= train([song for _, song in songs], kind, rng)

@@ -1,0 +1,108 @@
+"""How the three matchers of music grow with the catalog, and what finding a chorus costs.
+
+Real songs, rendered from the `arrangements` set, are padded with random fingerprints or with copies of themselves.
+"""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from bench.common import percent, report
+from dsp import RATE
+from dsp.chorus import find_sections
+from dsp.fingerprint import FRAME_SECONDS, PHASES, fingerprint
+from dsp.harmony import slices_of_sound
+from dsp.peaks import peak_map
+from dsp.phone_line import over_line
+from dsp.song_frames import frames_of_sound
+from midi_library.score import read_score
+from scripts.training.corpus import arguments, unpacked
+from scripts.training.rendering import rendered
+from search.identify import ARRANGEMENTS, FINGERPRINTS, UNDER_SPEECH
+from search.method import Method, Ranking, Shard
+
+SONGS, SONG_SECONDS = 20, 240
+
+
+def shard_of(method: Method, features: Sequence[np.ndarray]) -> list[Shard]:
+    return [Shard(method.build(features), np.arange(len(features)), np.ones(len(features), bool))]
+
+
+def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, list[int]]:
+    """(milliseconds of CPU a search, the song that each was sure of or -1)."""
+    searches[0]()
+    began = time.process_time()
+    rankings = [search() for search in searches]
+    milliseconds = round(1000 * (time.process_time() - began) / len(searches), 2)
+    return milliseconds, [ranking.candidates[0].song_id if ranking.status() == "match" else -1 for ranking in rankings]
+
+
+def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
+    real, times = [fingerprint(sound) for sound in sounds], []
+    excerpts = [
+        (n, sound[start * RATE + 37 :][: 15 * RATE]) for n, sound in enumerate(sounds) for start in (20, 40, 60)
+    ]
+    for songs in 7_000, 100_000:
+        padding = rng.integers(256, size=(songs - len(real), int(SONG_SECONDS / FRAME_SECONDS), 3), dtype=np.uint8)
+        shards, found = shard_of(FINGERPRINTS, [*real, *padding]), {}
+        for line in "mobile", "landline":
+            queries = [fingerprint(over_line(excerpt, line, rng), PHASES) for _, excerpt in excerpts]
+            milliseconds, answers = measure([partial(FINGERPRINTS.look_up, codes, shards, 5) for codes in queries])
+            found[line] = percent(np.array(answers) == [n for n, _ in excerpts])
+        times.append(milliseconds)
+        size = sum(array.nbytes for array in shards[0].arrays.values()) / songs / 1000
+        report(
+            "fingerprints",
+            songs=songs,
+            ms=milliseconds,
+            ratio=round(times[-1] / times[0], 2),
+            kilobytes_a_song=round(size, 1),
+            **found,
+        )
+
+
+def growth(method: Method, features: list[np.ndarray], queries: list[np.ndarray], hours: float) -> None:
+    for copies in 5, 50, 250:
+        shards = shard_of(method, features * copies)
+        milliseconds, _ = measure([partial(method.rank, query, shards, 5) for query in queries])
+        size = sum(array.nbytes for array in shards[0].arrays.values()) / (hours * copies * 3600 / SONG_SECONDS) / 1000
+        report(
+            method.name,
+            songs=round(hours * copies * 3600 / SONG_SECONDS),
+            ms=milliseconds,
+            kilobytes_a_song=round(size),
+        )
+
+
+def choruses(sounds: list[np.ndarray]) -> None:
+    hour = np.resize(np.concatenate(sounds), 3600 * RATE)
+    find_sections(frames_of_sound(sounds[0]))
+    tracemalloc.start()
+    began = time.process_time()
+    find_sections(frames_of_sound(hour))
+    speed, peak = 3600 / (time.process_time() - began), tracemalloc.get_traced_memory()[1] + hour.nbytes
+    report("chorus of an hour", times_real_time=round(speed), array_megabytes=peak >> 20)
+
+
+def main() -> None:
+    args = arguments(__doc__).parse_args()
+    rng, files = (
+        np.random.default_rng(0),
+        sorted((unpacked(args.data / "arrangements.tar.xz", args.work) / "a").glob("v*")),
+    )
+    sounds = [rendered(read_score(path.read_bytes())) for path in files[: SONGS + 2]]
+    queries = [
+        over_line(sound[start * RATE :][: 15 * RATE], "landline", rng) for sound in sounds[SONGS:] for start in (20, 50)
+    ]
+    sounds, hours = sounds[:SONGS], sum(map(len, sounds[:SONGS])) / RATE / 3600
+    fingerprints(sounds, rng)
+    growth(UNDER_SPEECH, [peak_map(sound) for sound in sounds], queries, hours)
+    growth(ARRANGEMENTS, [slices_of_sound(sound) for sound in sounds], queries, hours)
+    choruses(sounds)
+
+
+if __name__ == "__main__":
+    main()
