@@ -85,10 +85,15 @@ def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
         quarters = [np.median(quarter, axis=0).tolist() for quarter in np.array_split(np.array(footprints), 4)]
         records = service.records()
         report(
-            "soak", calls=calls, failed=load.result()[1], records=len(records), played=sum(bool(r.hits) for r in records),
+            "soak",
+            calls=calls,
+            failed=load.result()[1],
+            records=len(records),
+            played=sum(bool(r.hits) for r in records),
             errors=sum(record.outcome in ("error", "interrupted") for record in records),
-            restarts=service.metric("worker_restarts"), megabytes_and_descriptors_by_quarter=quarters,
-        )  # fmt: skip
+            restarts=service.metric("worker_restarts"),
+            megabytes_and_descriptors_by_quarter=quarters,
+        )
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What each stage of the default method is worth: top-1 among 20,000 songs, on a mobile line, with that stage undone."""
+"""What each stage of the humming search is worth: top-1 among 20,000 songs, on a mobile line, with it undone."""
 
 from collections.abc import Callable
 from unittest.mock import patch

@@ -52,7 +52,7 @@ class Call:
             self._events.append(Key(digit))
 
     def poll(self, now: float, active: bool) -> str | None:
-        """Move the call on. `active` is false on hold and before media is up. Returns why it should end, if it should."""
+        """Move the call on; returns why it must end, if it must. `active` is false on hold and before media is up."""
         elapsed, self._polled, self._wire.paused = now - self._polled, now, not active
         if now - self._answered > self._settings.access.max_call_seconds:
             return "time_limit"

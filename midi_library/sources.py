@@ -1,4 +1,4 @@
-"""Finds the MIDI files and recordings among an operator's files, folders and zip archives, judging each by its content."""
+"""Finds the songs among an operator's files, folders and zip archives, judging each by its content."""
 
 import io
 import os

@@ -42,7 +42,7 @@ class Espeak:
             samples, rate = soundfile.read(io.BytesIO(done.stdout), dtype="float32")
         except (OSError, subprocess.SubprocessError, soundfile.SoundFileError) as error:
             raise PlaybackError(
-                f"eSpeak NG cannot speak with the voice {self._voice!r}; `espeak-ng --voices` lists those for speech.voice"
+                f"eSpeak NG failed with the voice {self._voice!r}; set speech.voice to one in `espeak-ng --voices`"
             ) from error
         return as_sentence(to_phone_rate(samples, rate))
 

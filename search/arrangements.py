@@ -61,7 +61,7 @@ class Arrangements:
 
 
 def _chance_score(scores: np.ndarray, query_slices: int, stored_slices: int) -> float:
-    """The best that other music would score: two least-squares fits, one from the crowd and one for when there is none."""
+    """The best that other music would score: two least-squares fits, with the crowd's score and without."""
     size, brevity = np.log(stored_slices / 40_000), query_slices**-0.5
     crowd = scores[min(CROWD_RANK, len(scores) // 2)] if len(scores) else 0
     return float(max(1.3 * crowd + 0.28 * brevity - 0.03 - 0.026 * np.clip(size, -3, 1), 0.24 + 0.016 * size + brevity))

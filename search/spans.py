@@ -52,7 +52,7 @@ def find_spans(hum: Hum) -> Spans:
 
 
 def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
-    """Shaped (spans, 7): pitch, log length, gain; the prices of being off pitch, long and short; the notes it may be."""
+    """Shaped (spans, 7): pitch, log length, gain; prices for off pitch, long and short; the notes it may be."""
     gain = (
         costs.step_gain
         + costs.onset_gain * spans.expected

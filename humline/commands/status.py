@@ -13,7 +13,8 @@ def run(context: Context, _: Namespace) -> int:
     lines = [f"Status: {health['status']}"]
     if "listen" in health:
         lines += [
-            f"Listening on {health['listen']} for {health['uptime_seconds']:,} s; {counted(health['calls'], 'call')} so far",
+            f"Listening on {health['listen']} for {health['uptime_seconds']:,} s",
+            f"Finished: {counted(health['calls'], 'call')}",
             f"Lines: {health['busy']} busy, {health['lines_ready']} of {health['lines']} in service",
             *[f"Registered: {'yes' if health['registered'] else 'no'}"] * (health["registered"] is not None),
             *["Call records cannot be written, and are held in memory; is the disk full?"]

@@ -9,10 +9,15 @@ from dsp.sound_file import read_sound
 from tests.support import hum, song_named, tone
 
 FORMS = [
-    ("a.wav", 44100, "PCM_24", 2), ("a.wav", 96000, "FLOAT", 6), ("a.WAV", 11025, "PCM_U8", 1), ("a.wav", 8000, "GSM610", 1),
-    ("a.flac", 22050, "PCM_16", 2), ("a.mp3", 44100, "MPEG_LAYER_III", 2), ("a.ogg", 48000, "OPUS", 1),
+    ("a.wav", 44100, "PCM_24", 2),
+    ("a.wav", 96000, "FLOAT", 6),
+    ("a.WAV", 11025, "PCM_U8", 1),
+    ("a.wav", 8000, "GSM610", 1),
+    ("a.flac", 22050, "PCM_16", 2),
+    ("a.mp3", 44100, "MPEG_LAYER_III", 2),
+    ("a.ogg", 48000, "OPUS", 1),
     ("a.ogg", 32000, "VORBIS", 2),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("name", "rate", "subtype", "channels"), FORMS)

@@ -34,10 +34,14 @@ def test_an_array_of_any_rate_and_type_is_searched_like_a_file(demo, demo_folder
 
 @pytest.mark.parametrize(
     ("mistake", "message"),
-    [(lambda library: library.search(np.zeros(9)), "rate"), (lambda library: library.search(np.zeros((2, 9000)), 8000), "shaped"),
-     (lambda library: library.search("gone.wav"), "No such file"), (lambda library: library.remove(999), "no song 999"),
-     (lambda library: library.add("x", encoding="klingon"), "unknown encoding")],
-)  # fmt: skip
+    [
+        (lambda library: library.search(np.zeros(9)), "rate"),
+        (lambda library: library.search(np.zeros((2, 9000)), 8000), "shaped"),
+        (lambda library: library.search("gone.wav"), "No such file"),
+        (lambda library: library.remove(999), "no song 999"),
+        (lambda library: library.add("x", encoding="klingon"), "unknown encoding"),
+    ],
+)
 def test_mistakes_raise_one_kind_of_error(demo_folder, mistake, message):
     with humline.Library(demo_folder) as library, pytest.raises(humline.HumlineError, match=message):
         mistake(library)

@@ -40,11 +40,17 @@ def test_a_file_from_notepad(load, encoding):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("[sip]\nlisen = 1", "no setting sip.lisen; did you mean sip.listen"), ("lines = 8", "did you mean sip.lines"),
-     ("[sip]\nlines = 0", "sip.lines, set in .*mine.toml: it should be greater"), ('[sip]\nsrtp = "yes"', "sip.srtp.*'optional'"),
-     ('[sip]\nlisten = "5060"', "sip.listen.*such as 127.0.0.1:5060"), ('[access]\nallow = ["pbx"]', "access.allow.*such as"),
-     ("[sip]\nlisten = localhost", "line 2"), ('[registration]\nregistrar = "pbx"', "like sip:pbx")],
-)  # fmt: skip
+    [
+        ("[sip]\nlisen = 1", "no setting sip.lisen; did you mean sip.listen"),
+        ("lines = 8", "did you mean sip.lines"),
+        ("[sip]\nlines = 0", "sip.lines, set in .*mine.toml: it should be greater"),
+        ('[sip]\nsrtp = "yes"', "sip.srtp.*'optional'"),
+        ('[sip]\nlisten = "5060"', "sip.listen.*such as 127.0.0.1:5060"),
+        ('[access]\nallow = ["pbx"]', "access.allow.*such as"),
+        ("[sip]\nlisten = localhost", "line 2"),
+        ('[registration]\nregistrar = "pbx"', "like sip:pbx"),
+    ],
+)
 def test_a_mistake_names_its_key_and_suggests_a_fix(load, text, message):
     with pytest.raises(ServiceError, match=message):
         load(text)

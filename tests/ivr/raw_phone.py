@@ -78,7 +78,8 @@ class RawPhone:
     def invite(self, direction="sendrecv", late_offer=False, extra="", acknowledge=True):
         """Also a re-INVITE. Returns the final status code."""
         sdp = (
-            f"v=0\r\no=- 1 {self._sequence + 1} IN IP4 {self._sdp_host}\r\ns=-\r\nc=IN IP4 {self._sdp_host}\r\nt=0 0\r\n"
+            f"v=0\r\no=- 1 {self._sequence + 1} IN IP4 {self._sdp_host}\r\ns=-\r\n"
+            f"c=IN IP4 {self._sdp_host}\r\nt=0 0\r\n"
             f"m=audio {self._rtp.getsockname()[1]} RTP/AVP 0\r\na=ptime:{self._packet_ms}\r\na={direction}\r\n"
         )
         code = self.request("INVITE", "" if late_offer else sdp, extra)
@@ -119,11 +120,21 @@ class RawPhone:
     def _send(self, method, body="", extra="", kind="application/sdp", branch=None, to=None, uri=None):
         branch = branch or f"z9hG4bK{secrets.token_hex(6)}"
         lines = [
-            f"{method} {uri or self._uri} SIP/2.0", f"Via: SIP/2.0/UDP {self._own};branch={branch};rport", "Max-Forwards: 70",
-            *(f"Route: {route}" for route in self._routes), f"From: {self._from}", f"To: {to or self._to}",
-            f"Call-ID: {self._call_id}", f"CSeq: {self._sequence} {method}", f"Contact: <sip:raw@{self._own}>",
-            *extra.splitlines(), *[f"Content-Type: {kind}"] * bool(body), f"Content-Length: {len(body)}", "", body,
-        ]  # fmt: skip
+            f"{method} {uri or self._uri} SIP/2.0",
+            f"Via: SIP/2.0/UDP {self._own};branch={branch};rport",
+            "Max-Forwards: 70",
+            *(f"Route: {route}" for route in self._routes),
+            f"From: {self._from}",
+            f"To: {to or self._to}",
+            f"Call-ID: {self._call_id}",
+            f"CSeq: {self._sequence} {method}",
+            f"Contact: <sip:raw@{self._own}>",
+            *extra.splitlines(),
+            *[f"Content-Type: {kind}"] * bool(body),
+            f"Content-Length: {len(body)}",
+            "",
+            body,
+        ]
         self._sip.sendto("\r\n".join(lines).encode(errors="surrogateescape"), self._target)
         return branch
 

@@ -83,10 +83,24 @@ def test_keys_work_as_events_as_info_and_as_tones_over_tcp_and_tls_with_srtp(ser
             "inband": (service.uri,),
         }
         calls = [
-            service.call("--hum", requests[2].file, "--keys", "#,1,2", "--key-mode", mode, "--caller", mode, "--seconds", 27,
-                         "--record", tmp_path / f"{mode}.wav", *more, uri=uri)
+            service.call(
+                "--hum",
+                requests[2].file,
+                "--keys",
+                "#,1,2",
+                "--key-mode",
+                mode,
+                "--caller",
+                mode,
+                "--seconds",
+                27,
+                "--record",
+                tmp_path / f"{mode}.wav",
+                *more,
+                uri=uri,
+            )
             for mode, (uri, *more) in ways.items()
-        ]  # fmt: skip
+        ]
         assert [call()["answered"] for call in calls] == [True] * 3
         records = service.records(3)
     for mode in ways:

@@ -150,9 +150,15 @@ def test_kept_hums_come_with_a_notice_and_expire(serve, demo, demo_folder, reque
 
 @pytest.mark.parametrize(
     ("header", "found"),
-    [('"A" <sip:+15550100;npdi@host;user=phone>', "+15550100"), ("<tel:+15550100;ext=1>", "+15550100"), ("sip:%41nn@host", "ann"),
-     ('"sip:fake@x" <sip:real@host>', "real"), ("<sip:Anonymous@anonymous.invalid>", None), ("<sip:host>", None)],
-)  # fmt: skip
+    [
+        ('"A" <sip:+15550100;npdi@host;user=phone>', "+15550100"),
+        ("<tel:+15550100;ext=1>", "+15550100"),
+        ("sip:%41nn@host", "ann"),
+        ('"sip:fake@x" <sip:real@host>', "real"),
+        ("<sip:Anonymous@anonymous.invalid>", None),
+        ("<sip:host>", None),
+    ],
+)
 def test_caller_ids(header, found):
     assert caller_id(header) == found
 

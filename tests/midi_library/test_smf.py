@@ -17,14 +17,23 @@ TUNE = [60, 62, 64, 64, 67, 65, 62, 59, 60, 72]
 PLAIN = raw_midi(raw_notes(TUNE) + END)
 seven_bits, ticks, channels = st.integers(0, 127), st.integers(0, 2**21), st.integers(0, 15)
 messages = st.one_of(
-    st.builds(mido.Message, st.sampled_from(["note_on", "note_off"]), channel=channels, note=seven_bits, velocity=seven_bits, time=ticks),
-    st.builds(mido.Message, st.just("control_change"), channel=channels, control=seven_bits, value=seven_bits, time=ticks),
+    st.builds(
+        mido.Message,
+        st.sampled_from(["note_on", "note_off"]),
+        channel=channels,
+        note=seven_bits,
+        velocity=seven_bits,
+        time=ticks,
+    ),
+    st.builds(
+        mido.Message, st.just("control_change"), channel=channels, control=seven_bits, value=seven_bits, time=ticks
+    ),
     st.builds(mido.Message, st.just("program_change"), channel=channels, program=seven_bits, time=ticks),
     st.builds(mido.Message, st.just("pitchwheel"), channel=channels, pitch=st.integers(-8192, 8191), time=ticks),
     st.builds(mido.Message, st.just("sysex"), data=st.lists(seven_bits, max_size=200), time=ticks),
     st.builds(mido.MetaMessage, st.just("text"), text=st.sampled_from(["", "MTrk", "x" * 300]), time=ticks),
     st.builds(mido.MetaMessage, st.just("set_tempo"), tempo=st.integers(0, 2**24 - 1), time=ticks),
-)  # fmt: skip
+)
 
 
 def assert_agrees_with_mido(data):
@@ -105,12 +114,14 @@ ODD = {
     "junk between tracks": raw_midi(END) + b"\0\0junk" + PLAIN[14:],
     "no end": raw_midi(raw_notes(TUNE)),
     "real-time bytes": raw_midi(b"\0\xf8\0\xf2\1\2" + raw_notes(TUNE) + END),
-    "running status over a text": raw_midi(b"\0\x90\x3c\0" + b"".join(raw_meta(1, b"a") + bytes([0, p, 80, 100, p, 0]) for p in TUNE)),
+    "running status over a text": raw_midi(
+        b"\0\x90\x3c\0" + b"".join(raw_meta(1, b"a") + bytes([0, p, 80, 100, p, 0]) for p in TUNE)
+    ),
     "tracks in turn": raw_midi(raw_notes(TUNE[:4]) + END, raw_notes(TUNE[4:]) + END, layout=2),
     "SMPTE time": raw_midi(raw_notes(TUNE) + END, division=(256 - 25) << 8 | 8),
     "a tempo of zero": raw_midi(raw_meta(0x51, bytes(3)) + raw_notes(TUNE) + END),
     "a stray note days later": raw_midi(raw_notes(TUNE) + b"\xff\xff\xff\x7f\x90\x30\x40" + END),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", ODD)
@@ -133,20 +144,33 @@ def test_an_overlap_or_a_lost_note_off_does_not_shift_later_notes():
 
 @pytest.mark.parametrize(
     ("setup", "drums"),
-    [("", {9}), ("00f00a4110421240121502177f", {1, 9}), ("00f00a41104212401015001bf7", set()),
-     ("00f00843104c00007e00f700b1007f", {1, 9}), ("00b1007f", {9}), ("00b10078", {1, 9}), ("00b90079", set())],
-)  # fmt: skip
+    [
+        ("", {9}),
+        ("00f00a4110421240121502177f", {1, 9}),
+        ("00f00a41104212401015001bf7", set()),
+        ("00f00843104c00007e00f700b1007f", {1, 9}),
+        ("00b1007f", {9}),
+        ("00b10078", {1, 9}),
+        ("00b90079", set()),
+    ],
+)
 def test_drums_by_each_makers_rule(setup, drums):
     assert read_score(raw_midi(bytes.fromhex(setup) + raw_notes(TUNE, 1) + END)).drum_channels == drums
 
 
 @pytest.mark.parametrize(
     ("data", "reason"),
-    [(b"", "empty"), (b"<html>", "not a MIDI"), (raw_midi(END), "no notes"), (raw_midi(raw_notes(TUNE, 9)), "only drums"),
-     (raw_midi(raw_notes(TUNE), division=0), "time base"), (raw_midi(raw_notes(TUNE * 40), division=1), "hours"),
-     (raw_midi(b"\0\xc0\0" + bytes(2 * limits.EVENTS)), "events")],
+    [
+        (b"", "empty"),
+        (b"<html>", "not a MIDI"),
+        (raw_midi(END), "no notes"),
+        (raw_midi(raw_notes(TUNE, 9)), "only drums"),
+        (raw_midi(raw_notes(TUNE), division=0), "time base"),
+        (raw_midi(raw_notes(TUNE * 40), division=1), "hours"),
+        (raw_midi(b"\0\xc0\0" + bytes(2 * limits.EVENTS)), "events"),
+    ],
     ids=lambda value: value if isinstance(value, str) else "",
-)  # fmt: skip
+)
 def test_what_is_no_song_is_refused_with_its_reason(data, reason):
     with pytest.raises(RefusedError, match=reason):
         read_song(data)

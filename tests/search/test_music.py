@@ -53,7 +53,8 @@ def music(sounds, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def talk():
-    text = "The weather will stay fine, they say. Tomorrow, however, brings rain. Roads may be wet. Take care, and drive slowly. "
+    text = "The weather will stay fine, they say. Tomorrow, however, brings rain. "
+    text += "Roads may be wet. Take care, and drive slowly. "
     return np.tile(Espeak("en-us+f3").speak(text * 2), 5)
 
 
