@@ -38,7 +38,7 @@ class CallLog:
     def close_orphans(self) -> None:
         """Complete the rows that a service left open when it was killed."""
         for (pid,) in self._database.rows("SELECT DISTINCT service_pid FROM calls WHERE ended_by IS NULL"):
-            if pid == os.getpid() or not is_running(pid):
+            if pid == os.getpid() or not _is_humline(pid):
                 with self._database.transaction() as connection:
                     connection.execute(
                         "UPDATE calls SET outcome = 'interrupted', ended_by = 'crash' "
@@ -58,9 +58,9 @@ class CallLog:
             after = rows[-1]["started"], rows[-1]["call_id"]
 
 
-def is_running(pid: int) -> bool:
+def _is_humline(pid: int) -> bool:
+    """After a reboot the number may be running again, as some other program."""
     try:
-        os.kill(pid, 0)
-    except OSError as error:
-        return isinstance(error, PermissionError)
-    return True
+        return b"humline" in Path(f"/proc/{pid}/cmdline").read_bytes()
+    except OSError:
+        return False

@@ -3,12 +3,13 @@
 import threading
 import time
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import lru_cache
 
 import numpy as np
 
 from dsp import RATE
+from dsp.errors import HumlineError
 from ivr import logs
 from ivr.audio import from_pcm, to_pcm
 from ivr.conversation import Music, Sentence
@@ -18,6 +19,7 @@ from ivr.prompts import fill, load_wording, open_speaker
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog
+from midi_library.errors import CatalogError
 from playback.player import play_chorus, play_hit
 from playback.voice import practice_sounds
 
@@ -41,7 +43,8 @@ class Engine:
         """Do everything once, so that no caller waits for an index, a library or the compiler."""
         for samples in practice_sounds():
             for hit in self._catalog.search(samples, TOP).hits[:1]:
-                next(self.music(Music(hit)))
+                with suppress(CatalogError):  # one damaged song is no reason to take no calls
+                    next(self.music(Music(hit)))
 
     def search(self, hum: bytes) -> Answer:
         with self._catalog_lock:
@@ -67,8 +70,12 @@ class Engine:
 
 
 def run_engine(link: Link, settings: Settings) -> None:
-    engine = Engine(settings)
-    engine.warm_up()
+    try:
+        engine = Engine(settings)
+        engine.warm_up()
+    except HumlineError as error:
+        link.send(EngineReady(str(error)))
+        return
     link.send(EngineReady())
     cancelled: dict[int, threading.Event] = {}
     while not link.broken:

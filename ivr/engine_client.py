@@ -35,6 +35,7 @@ class EngineClient:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._numbers = settings, itertools.count()
         self._tickets: dict[int, Ticket] = {}
+        self.failure: str | None = None  # why the last start came to nothing
         self._start()
 
     def submit(self, call_id: str, work: bytes | Sentence | Music) -> Ticket:
@@ -52,7 +53,7 @@ class EngineClient:
         now, died = time.monotonic(), self._child.link.broken
         for message in self._child.link.messages():
             if isinstance(message, EngineReady):
-                self.ready = True
+                self.ready, self.failure = not message.failure, message.failure
                 for waiting in self._tickets.values():
                     waiting.heard_at = now
             elif isinstance(message, Reply) and (ticket := self._tickets.get(message.number)):
@@ -64,6 +65,8 @@ class EngineClient:
         hung = bool(stalled) if self.ready else now - self._started > START_SECONDS
         if hung or died and (self.ready or now - self._started > RESTART_PAUSE_SECONDS):
             logs.error("engine_replaced", reason="died" if died else "hung", pid=self._child.pid)
+            if not (self.ready or self.failure):
+                self.failure = "the search process did not start; run `humline doctor`"
             stalled = list(self._tickets.values())
             self._child.end()
             self._start()

@@ -24,4 +24,4 @@ class Reply(NamedTuple):
 
 
 class EngineReady(NamedTuple):
-    pass
+    failure: str | None = None  # why it never will be

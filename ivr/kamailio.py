@@ -21,7 +21,7 @@ from ivr.messages import PASS_HEADER, Proxy
 from ivr.probe import answers_options
 from ivr.settings import Settings
 
-START_SECONDS = 15
+START_SECONDS, RETRY_SECONDS = 15, 3
 
 
 class _Template(Template):
@@ -76,12 +76,15 @@ class Kamailio:
     ) -> None:
         if settings.sip.listen.host == EVERYWHERE and not settings.sip.public_address:
             raise ServiceError("Kamailio must know its address; listen on one address, or set sip.public_address")
+        if not proxy and "udp" not in settings.sip.transports:
+            raise ServiceError("the front reaches its hosts over UDP; add that to sip.transports")
         self._binary, self._on_refusal = find_kamailio(), on_refusal
         self._folder = tempfile.TemporaryDirectory(prefix="humline-kamailio-")  # private: it holds the password
         self._config = write_config(Path(self._folder.name), settings, targets, proxy)
         self._probe = proxy.inner if proxy else settings.sip.listen.local
         self._process: subprocess.Popen[str] | None = None
         self._complaints: list[str] = []
+        self._retry_at = 0.0
 
     @property
     def running(self) -> bool:
@@ -107,9 +110,14 @@ class Kamailio:
                 raise ServiceError(f"Kamailio did not start: {next(iter(self._complaints), 'no reason given')}{advice}")
 
     def keep_running(self) -> None:
-        if not self.running:
+        """Calls in progress go on without it, so a failed restart is tried again and ends nothing."""
+        if not self.running and time.monotonic() >= self._retry_at:
             logs.error("kamailio_replaced")
-            self.start()
+            try:
+                self.start()
+            except ServiceError as error:
+                logs.error("kamailio_cannot_start", reason=str(error))
+                self._retry_at = time.monotonic() + RETRY_SECONDS
 
     def close(self) -> None:
         self._stop_process()

@@ -21,6 +21,8 @@ def check_front(settings: Settings) -> None:
             f"listening on {sip.listen} would let others call; list your PBX or trunk in access.allow "
             "(HUMLINE_ACCESS_ALLOW=192.0.2.10), or set access.allow_anyone"
         )
+    if access.allow and access.allow_anyone:
+        raise ServiceError("access.allow and access.allow_anyone are both set; keep one")
     if "tls" in sip.transports:
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(str(sip.tls_certificate), str(sip.tls_key), "")

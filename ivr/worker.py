@@ -24,7 +24,7 @@ from midi_library.text import tidy
 
 BUSY_MILLISECONDS, IDLE_MILLISECONDS = 20, 50
 PULSE_SECONDS = 0.5
-CODES = {"source": 403, "rate": 486, "busy": 486, "draining": 503}
+CODES = {"source": 403, "rate": 403, "draining": 503}
 
 
 def run_worker(link: Link, assignment: Assignment) -> None:
@@ -34,6 +34,8 @@ def run_worker(link: Link, assignment: Assignment) -> None:
             link.send(Pulse(False, engine.pid, None, 0, 0))
             time.sleep(0.1)
             engine.poll()
+            if engine.failure:
+                raise ServiceError(engine.failure)
         Worker(link, assignment, engine).run()
     except ServiceError as error:
         link.send(CannotStart(str(error)))
@@ -54,6 +56,7 @@ class Worker:
             config.regConfig.registerOnAdd = False
             self._registration = Account(config, self._on_call)
         self._calls: list[tuple[Leg, Call]] = []
+        self._ended: list[Leg] = []
         self._barred: dict[str, float] = {}
         self._stop_at = math.inf
         self._pulsed = self._registered_at = -math.inf
@@ -64,13 +67,21 @@ class Worker:
             self._read_orders()
             self._stack.pump(BUSY_MILLISECONDS if self._calls else IDLE_MILLISECONDS)
             self._engine.poll()
-            self._calls = [(leg, call) for leg, call in self._calls if self._goes_on(leg, call)]
+            self._advance_calls()
             if time.monotonic() - self._pulsed > PULSE_SECONDS:
                 self._pulse()
         self._stack.pump_until(lambda: False, 0.2)  # for the last BYE and its answer
         for account in filter(None, (self._registration, self._account)):
             account.shutdown()
         self._stack.close()
+
+    def _advance_calls(self) -> None:
+        """Freeing a leg hangs up whichever call has its ID, and a new call can take that in the pump that ended it.
+        So an ended leg is freed at once if its ID is unused, and otherwise kept until it is."""
+        self._ended += [leg for leg, _ in self._calls]
+        self._calls = [(leg, call) for leg, call in self._calls if self._goes_on(leg, call)]
+        live = {leg.getId(): leg for leg, _ in self._calls}
+        self._ended = [leg for leg in self._ended if live.get(leg.getId(), leg) is not leg]
 
     def _read_orders(self) -> None:
         now = time.monotonic()
@@ -122,7 +133,6 @@ class Worker:
         return "rate" if self._barred.get(caller_id(caller) or "", 0) > now else None
 
     def _goes_on(self, leg: Leg, call: Call) -> bool:
-        """A leg that has ended is dropped at once: freed any later, it would hang up the next call with its ID."""
         now, reported = time.monotonic(), call.record
         while leg.digits:
             call.press(leg.digits.pop(0), now)

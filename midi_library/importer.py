@@ -77,6 +77,8 @@ def _read(job: _Job | Outcome) -> _Read | Outcome:
         if job.channel is not None:  # the new version may have nothing on the channel that the operator chose
             return _read(job._replace(channel=None))
         return Outcome(job.shown, "refused", reason=str(refusal))
+    except Exception as error:  # one file must never stop the rest
+        return Outcome(job.shown, "refused", reason=f"Humline failed on it ({error!r}); please report this file")
     return _Read(job._replace(data=b""), reading)
 
 
@@ -91,16 +93,16 @@ def _keep(store: Store, job: _Job, reading: Reading) -> Outcome:
     """Decide within the transaction, since another import may have stored the same file meanwhile."""
     known, twin = store.known_file(job.location), store.id_of(reading.digest)
     if twin is not None:
-        outcome, origin = Outcome(job.shown, "unchanged", twin), store.origin(twin)
+        song_id, outcome, origin = twin, Outcome(job.shown, "unchanged", twin), store.origin(twin)
         if not known or known.song_id != twin:
             outcome = Outcome(job.shown, "duplicate", twin, f"the same bytes as song {twin}")
-            if is_real_title(reading.naming.title) and not is_real_title(origin.naming.title):
-                store.rename(twin, reading.naming)
         elif reading.encoding != origin.encoding:
             store.replace(twin, reading, job.shown)
             outcome = Outcome(job.shown, "updated", twin, warnings=reading.warnings)
-        song_id = twin
-    elif known and not any(still_there(other) for other in store.locations(known.song_id) if other != job.location):
+        # Of two names for the same bytes, a real title is kept.
+        if is_real_title(reading.naming.title) != is_real_title(origin.naming.title):
+            store.rename(twin, reading.naming if is_real_title(reading.naming.title) else origin.naming)
+    elif known and not _has_other_copy(store, known.song_id, job.location):
         song_id, warnings = known.song_id, reading.warnings
         store.replace(song_id, reading, job.shown)
         store.forget_files(song_id)
@@ -113,3 +115,7 @@ def _keep(store: Store, job: _Job, reading: Reading) -> Outcome:
         outcome = Outcome(job.shown, "added", song_id, warnings=reading.warnings)
     store.remember_file(job.location, job.state, song_id)
     return outcome
+
+
+def _has_other_copy(store: Store, song_id: int, location: bytes) -> bool:
+    return any(still_there(other, state) for other, state in store.files_of(song_id) if other != location)

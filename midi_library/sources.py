@@ -94,7 +94,7 @@ class SourceFinder:
         source = Source(
             self._text(path),
             os.fsencode(os.path.realpath(path)),
-            f"{status.st_size} {status.st_mtime_ns}",
+            _state_of(status),
             self._text(path.name),
             artist and self._text(artist),
             partial(_read, opener, status.st_size),
@@ -136,9 +136,10 @@ class SourceFinder:
         if not member.flag_bits & _UTF8_NAME:
             name = _legacy_name(name.encode("cp437", "replace"), self._encoding)
         inner, opener = PurePosixPath(name.replace("\\", "/")), partial(_open_member, archive, member)
+        namesake = b"" if archive.getinfo(member.filename) is member else b"\0%d" % member.header_offset
         source = Source(
             f"{outer.shown}/{inner}",
-            outer.location + b"\0" + member.filename.encode(),
+            outer.location + b"\0" + member.filename.encode() + namesake,
             f"{member.file_size} {member.CRC}",
             inner.name,
             inner.parent.name or None,
@@ -176,8 +177,17 @@ def read_file(path: Path) -> bytes:
     return _read(partial(path.open, "rb"), path.stat().st_size)
 
 
-def still_there(location: bytes) -> bool:
-    return os.path.exists(location.partition(b"\0")[0])
+def still_there(location: bytes, state: str) -> bool:
+    """Whether a file is as it was when it was read. For a member of an archive, whether the archive exists."""
+    path, in_archive, _ = location.partition(b"\0")
+    try:
+        return _state_of(os.stat(path)) == state or bool(in_archive)
+    except OSError:
+        return False
+
+
+def _state_of(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns}"
 
 
 def _refused(shown: str, reason: str) -> Source:

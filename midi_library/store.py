@@ -114,8 +114,11 @@ class Store:
         query = "SELECT id, state, encoding, edited_channel FROM files JOIN songs ON id = song_id WHERE location = ?"
         return next((KnownFile(*row) for row in self.database.rows(query, location)), None)
 
-    def locations(self, song_id: int) -> list[bytes]:
-        return [row[0] for row in self.database.rows("SELECT location FROM files WHERE song_id = ?", song_id)]
+    def files_of(self, song_id: int) -> list[tuple[bytes, str]]:
+        """(location, state) of each file that gave this song."""
+        return [
+            tuple(row) for row in self.database.rows("SELECT location, state FROM files WHERE song_id = ?", song_id)
+        ]
 
     def id_of(self, digest: bytes) -> int | None:
         return next((row[0] for row in self.database.rows("SELECT id FROM songs WHERE digest = ?", digest)), None)

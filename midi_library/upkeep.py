@@ -13,8 +13,11 @@ from midi_library.store import Origin, Store, stamp_of
 
 
 def reread(store: Store, progress: Progress | None = None) -> None:
-    """Work out every song's features afresh from its stored bytes, keeping the channels that were set by hand."""
-    song_ids = store.ids()
+    """Work out every song's features afresh from its stored bytes, keeping the channels that were set by hand.
+
+    A recording's were made from the original, which is better than the stored copy, so they stay unless damaged.
+    """
+    song_ids = [song.id for song in store.songs() if song.kind == "midi" or _fault_of(store, song.id)]
     results = in_parallel(_reread, _stored(store, song_ids), lambda job: len(job[2]))
     for done, (song_id, origin, reading) in enumerate(results, 1):
         with suppress(NoSuchSongError), store.database.transaction():

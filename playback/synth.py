@@ -32,10 +32,13 @@ BANK_CONTROLLERS = (0, 32)
 def find_soundfont(chosen: Path | None = None) -> Path:
     for path in [chosen] if chosen else map(Path, SOUNDFONTS):
         with contextlib.suppress(OSError), path.open("rb") as file:
-            if file.read(12)[8:] == b"sfbk":
+            head = file.read(12)
+            if head[8:] == b"sfbk" and int.from_bytes(head[4:8], "little") <= path.stat().st_size:
                 return path
     if chosen:
-        raise PlaybackError(f"{chosen} is not a readable soundfont; set playback.soundfont to a General MIDI .sf2 file")
+        raise PlaybackError(
+            f"{chosen} is not a whole, readable soundfont; set playback.soundfont to a General MIDI .sf2 file"
+        )
     raise PlaybackError("no soundfont found; run `sudo apt install timgm6mb-soundfont`, or set playback.soundfont")
 
 
@@ -46,7 +49,7 @@ def load_fluidsynth() -> ModuleType:
             import fluidsynth
     except (ImportError, OSError) as error:
         raise PlaybackError("FluidSynth is missing; run `sudo apt install libfluidsynth3`") from error
-    for level in range(1, 5):  # it would report every missing instrument on standard error
+    for level in range(5):  # it would report every missing instrument on standard error
         fluidsynth._fl.fluid_set_log_function(level, None, None)
     return fluidsynth
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,11 +11,11 @@ import pytest
 from ivr.address import free_address
 from ivr.status import ask_health
 from playback.synth import find_soundfont
-from tests.ivr.ears import spoken, when_heard
+from tests.ivr.ears import beeps, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone
 from tests.ivr.service import eventually
 from tests.namespaces import Namespace
-from tests.support import rows
+from tests.support import one_line_error, rows, run
 
 
 def test_a_hang_up_at_any_moment_frees_the_line(serve, requests):
@@ -127,3 +128,21 @@ def test_a_full_disk_loses_no_call(serve, requests, tmp_path):
             filler.unlink()
             (record,) = eventually(lambda: rows(data, "calls", prefix=space.disk_prefix))
             assert record["outcome"] == "match"
+
+
+def test_a_call_that_arrives_with_anothers_hang_up_takes_its_line_unharmed(serve, requests):
+    with serve("--lines", 1) as service, service.dial() as leaving, RawPhone(service.address) as arriving:
+        worker = service.health()["workers"][0]["pid"]
+        os.kill(worker, signal.SIGSTOP)  # so that it reads both messages at once
+        leaving.request("BYE", wait=0)
+        threading.Timer(0.3, os.kill, (worker, signal.SIGCONT)).start()
+        assert arriving.invite() == 200
+        eventually(lambda: beeps(arriving.heard))
+        assert requests[1].is_answered(arriving)
+        assert [record["ended_by"] for record in service.records(1)] == ["caller"]
+
+
+def test_an_engine_that_cannot_start_stops_the_service_with_its_reason(demo_folder, tmp_path):
+    (font := tmp_path / "hollow.sf2").write_bytes(b"RIFF\4\0\0\0sfbk")
+    env = {"HUMLINE_PLAYBACK_SOUNDFONT": str(font), "HUMLINE_MONITOR_LISTEN": ""}
+    assert "cannot load" in one_line_error(run(demo_folder, "serve", "--listen", free_address(), env=env))

@@ -47,9 +47,10 @@ def test_only_listed_sources_may_call_and_each_caller_only_so_often(serve, lines
         assert [status_for(caller) for caller in ("ann", "ann", "ann", "bob", *["anonymous"] * 3)] == [
             200,
             200,
-            486,
+            403,
         ] + [200] * 4
         service.records(6)
+        assert service.log.count("reason=rate") == 1
         assert banned_by_fail2ban(service.log) == ["127.0.0.4"]
 
 

@@ -209,3 +209,24 @@ def test_a_backup_restores_the_whole_catalog_even_under_a_running_reader(add, ca
 def test_listing_ignores_case_and_accents_and_takes_text_as_text(demo):
     assert [song.title for song in demo.songs("FRERE jac")] == ["Frère Jacques"]
     assert demo.songs("%") == demo.songs("' OR 1=1 --") == []
+
+
+def test_changing_both_of_two_identical_files_updates_their_song(add, catalog, tmp_path):
+    for seed, wanted in (1, "added"), (2, "updated"):
+        outcomes = add(write_song(tmp_path / "a.mid", seed), write_song(tmp_path / "b.mid", seed))
+        assert [(outcome.status, outcome.id) for outcome in outcomes] == [(wanted, 1), ("duplicate", 1)]
+
+
+def test_adding_again_with_an_encoding_keeps_the_better_of_two_names(add, catalog, tmp_path):
+    paths = write_song(tmp_path / "07.mid", 1), write_song(tmp_path / "Yesterday.mid", 1)
+    for encoding in None, "cp1252":
+        add(*paths, encoding=encoding)
+        assert catalog.songs()[0].title == "Yesterday"
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_two_members_of_one_name_are_two_songs(add, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for seed in 1, 2:
+            archive.writestr("01.mid", midi(part(invented_tune(seed))))
+    assert statuses(add(tmp_path / "a.zip") + add(tmp_path / "a.zip")) == ["added"] * 2 + ["unchanged"] * 2
