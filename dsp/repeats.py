@@ -156,12 +156,12 @@ def _gather(
                 sums[:, last, lags[found]] - sums[:, first, lags[found]] - KEY_COST * length * (shifts != 0)
             ).argmax()
             fits[max(0, frame - room) : frame + room] = -1
-            found, frame = found + 1, fits.argmax()
+            found, frame = found + 1, int(fits.argmax())
         if found < 2 or alike[1] < LEAST_LIKENESS:
             continue
         taken = 0
         for share in STRICTNESS:
-            members = 1 + np.count_nonzero(alike[1:found] >= share * alike[1])
+            members = 1 + int(np.count_nonzero(alike[1:found] >= share * alike[1]))
             if members > taken:
                 taken, lengths[count], spill[count, 2] = members, length, inner
                 for n in range(members):

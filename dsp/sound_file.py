@@ -103,7 +103,7 @@ def _check_rate(rate: float) -> None:
 def _mono(block: np.ndarray) -> np.ndarray:
     if not np.abs(block).max() < 1e12:
         block = np.where(np.abs(block) < 1e12, block, np.float32(0))  # what is no number is silence
-    sounding = max(1, np.count_nonzero(np.einsum("ij,ij->j", block, block)))
+    sounding = max(1, int(np.count_nonzero(np.einsum("ij,ij->j", block, block))))
     mixed, first = block @ np.full(block.shape[1], 1 / sounding, np.float32), block[:, 0]
     return mixed if mixed @ mixed >= 0.01 * (first @ first) else first.copy()  # the sides may be out of phase
 

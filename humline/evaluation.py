@@ -52,7 +52,7 @@ def read_labels(path: Path, songs: Sequence[Song]) -> tuple[list[Label], list[st
     table = read_table(path, HEADINGS, lambda names: {"file", "song"} <= names, (song.title for song in songs))
     if table is None:
         raise CatalogError(f"{path} needs a header row with the columns `file` and `song`")
-    by_name, versions = defaultdict(set), defaultdict(set)
+    by_name, versions = defaultdict[str, set[int]](set), defaultdict[object, set[int]](set)
     for song in songs:
         versions[song.artist and version_key(song.title, song.artist) or song.id].add(song.id)
     for song in songs:

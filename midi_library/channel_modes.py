@@ -44,8 +44,8 @@ def apply_coarse_tuning(
     master = sorted((tick, data[5]) for tick, data in messages if (data[0], data[2:4]) == (0x7F, b"\4\4"))
     _shift(notes, ~np.isin(notes["channel"], list(drums)), master)
 
-    relevant = np.isin(controls["first"], (DATA_ENTRY, OTHER_PARAMETER, PARAMETER_LOW, PARAMETER_HIGH))
-    relevant = np.flatnonzero(relevant & (controls["status"] & 0xF0 == smf.CONTROL))
+    about_parameters = np.isin(controls["first"], (DATA_ENTRY, OTHER_PARAMETER, PARAMETER_LOW, PARAMETER_HIGH))
+    relevant = np.flatnonzero(about_parameters & (controls["status"] & 0xF0 == smf.CONTROL))
     chosen, spent = [[127, 127] for _ in range(16)], []
     tunings: dict[int, list[tuple[int, int]]] = {}
     for n, (tick, *_, status, number, value) in zip(relevant.tolist(), controls[relevant].tolist(), strict=True):

@@ -65,6 +65,6 @@ def _top_voice(notes: np.ndarray) -> np.ndarray:
     for n in range(count):
         higher = 0
         for near in kept[max(0, n - 6) : n + 7]:
-            higher += np.int64(notes[near]["pitch"]) - np.int64(notes[kept[n]]["pitch"]) > BASS_SEMITONES
+            higher += int(np.int64(notes[near]["pitch"]) - np.int64(notes[kept[n]]["pitch"]) > BASS_SEMITONES)
         above_bass[n] = higher < 5
     return kept[above_bass]

@@ -83,7 +83,9 @@ def _skeleton(path: str) -> str:
 
 
 def _whole_number(cell: str, column: str) -> int:
-    """As spreadsheets write one: 1204, 1,204, 1 204 or 1204.0."""
+    """As spreadsheets write one: 1204, 1,204, 1 204, 1204.0 or 1.204E+03."""
+    if re.fullmatch(r"\d(\.\d{1,15})?E\+?0?\d", cell, re.I) and float(cell).is_integer():
+        return int(float(cell))
     found = re.fullmatch(r"'?\+?(\d{1,18}|\d{1,3}(?:[,.' ]\d{3}){1,4})(?:[.,]00?)?", tidy(cell))
     if not found:
         raise CatalogError(f"{column} must be a whole number, not {tidy(cell)!r}")

@@ -90,7 +90,7 @@ class SourceFinder:
             if expected:
                 yield self._refusal(path, f"cannot read it: {error.strerror}")
             return
-        opener: Opener = partial(path.open, "rb")
+        opener = partial(_open_file, path)
         source = Source(
             self._text(path),
             os.fsencode(os.path.realpath(path)),
@@ -174,7 +174,7 @@ def read_file(path: Path) -> bytes:
     """One MIDI or sound file, within the limit for its kind."""
     if not path.is_file():
         raise RefusedError("cannot read it: there is no such file")
-    return _read(partial(path.open, "rb"), path.stat().st_size)
+    return _read(partial(_open_file, path), path.stat().st_size)
 
 
 def still_there(location: bytes, state: str) -> bool:
@@ -213,6 +213,10 @@ def _legacy_name(name: bytes, encoding: str | None) -> str:
     if not encoding and guess != "utf-8" and any(0x80 <= byte <= 0xA5 for byte in name):
         guess = guess_encoding(name, ("cp850", "cp932", "cp866"))
     return decode(name, guess)
+
+
+def _open_file(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:

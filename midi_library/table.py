@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -63,7 +64,7 @@ def read_table(
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise CatalogError(f"{path}: line {line} is not {encoding} text; save it as CSV UTF-8") from None
+        raise CatalogError(f"{path}: line {line} has a byte that is not {encoding}; save it as CSV UTF-8") from None
     for separator in SEPARATORS:
         lines = _lines(text, separator)
         for line, row in lines:
@@ -109,11 +110,14 @@ def _find_encoding(data: bytes, known_texts: Iterable[str]) -> str:
             return encoding
     if data[:200].count(0) > len(data[:200]) // 4:
         return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    if (guess := guess_encoding(data)) == "utf-8":
-        return guess
+    lenient = data.decode("utf-8", "replace")
+    if 2 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient):
+        return "utf-8"  # a stray byte is then reported, and not taken as a sign of another encoding
     known = {word for text in known_texts for word in _foreign_words(text)}
-    pages = (guess, *GUESSES, "mac-roman", "cp850", "gbk", "cp949")
-    return max(pages, key=lambda page: len(known & _foreign_words(data.decode(page, "replace"))))
+    pages = (guess_encoding(data), *GUESSES, "mac-roman", "cp850", "gbk", "cp949")
+    page = max(pages, key=lambda page: len(known & _foreign_words(data.decode(page, "replace"))))
+    logging.getLogger(__name__).warning("The file is not Unicode; reading it as %s.", page)
+    return page
 
 
 def _foreign_words(text: str) -> set[str]:

@@ -34,8 +34,8 @@ def faults(store: Store) -> Iterator[str]:
         yield f"the database is damaged ({fault}); put a backup in its place"
     for song_id in store.ids():
         # Asked twice, since another process may change or remove the song between two reads.
-        if _fault_of(store, song_id) and (fault := _fault_of(store, song_id)):
-            yield fault
+        if _fault_of(store, song_id) and (confirmed := _fault_of(store, song_id)):
+            yield confirmed
 
 
 def backup(store: Store, target: Path) -> None:

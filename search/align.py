@@ -111,7 +111,7 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
                 priced[extra, 0, column] = pitches[main]
                 priced[extra, 1, column] = np.log(seconds)
                 priced[extra, 2, column] = lost
-                priced[extra, 3, column] = 1 / (1 + costs.leap_ease * min(leap, 12))
+                priced[extra, 3, column] = 1 / (1 + costs.leap_ease * min(float(leap), 12.0))
                 priced[extra, 4, column] = 1 / (1 + costs.rest_ease * gaps[note] * gaps[note])
             column += 1
     return priced

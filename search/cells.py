@@ -58,7 +58,8 @@ def _nearest_cells(vectors: np.ndarray, fits: np.ndarray, centres: np.ndarray, g
         for group in range(fits.shape[1]):
             if fits[n, group] > group_fits[groups - 1]:
                 _offer(group_fits, group_names, fits[n, group], group)
-        for group in group_names:
+        for rank in range(groups):
+            group = int(group_names[rank])
             sums[:] = 0
             for d in range(0, vectors.shape[1], 4):
                 a, b, c, e = vectors[n, d], vectors[n, d + 1], vectors[n, d + 2], vectors[n, d + 3]

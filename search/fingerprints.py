@@ -132,7 +132,7 @@ def _leads(
             if asked[0, frame] | asked[1, frame] | asked[2, frame]:
                 compared += 1
                 for row in range(ROWS):
-                    surplus += 4 - np.int64(bit_count(np.uint8(asked[row, frame] ^ rows[row, offset + frame])))
+                    surplus += 4 - int(np.int64(bit_count(np.uint8(asked[row, frame] ^ rows[row, offset + frame]))))
         leads[n] = surplus / (8 * ROWS * np.sqrt(max(compared, LEAST_FRAMES) * max(compared, USUAL_FRAMES)))
     return leads
 

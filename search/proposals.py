@@ -49,17 +49,18 @@ def propose(
         line_edges = shard.arrays["line_edges"]
         support, lines, bounds = _gather(neighbours.notes[own], firsts[own], votes[own], line_edges, hum_notes)
         columns.append((support, np.full(len(lines), number), lines, bounds))
-    support, numbers, lines, bounds = map(np.concatenate, zip(*columns, strict=True))
+    support, numbers, lines, bounds = (np.concatenate(column) for column in zip(*columns, strict=True))
     order = np.argsort(-support, kind="stable")
-    order = np.sort(order[np.cumsum(np.diff(bounds[order])[:, 0]) <= note_budget])
-    return Passages(numbers[order], lines[order], bounds[order])
+    kept = np.sort(order[np.cumsum(bounds[order, 1] - bounds[order, 0]) <= note_budget]).astype(np.int64)
+    return Passages(numbers[kept], lines[kept], bounds[kept])
 
 
 def every_line(shards: Sequence[Shard]) -> Passages:
     columns = []
     for number, (arrays, _, live) in enumerate(shards):
         lines = np.flatnonzero(live[arrays["line_songs"]])
-        columns.append((np.full(len(lines), number), lines, arrays["line_edges"][lines[:, None] + [0, 1]]))
+        bounds = np.c_[arrays["line_edges"][lines], arrays["line_edges"][lines + 1]]
+        columns.append((np.full(len(lines), number), lines, bounds))
     return Passages(*map(np.concatenate, zip(*columns, strict=True)))
 
 

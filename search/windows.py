@@ -89,7 +89,7 @@ def song_windows(pitches: np.ndarray, gaps: np.ndarray, line_edges: np.ndarray, 
             for first in range(line_edges[line], line_edges[line + 1] - count + 1):
                 tune = count
                 for n in range(first + 1, first + count):
-                    tune = (tune * 131 + np.int64(pitches[n]) - np.int64(pitches[n - 1])) % 0x7FFFFFFFFFFFF
+                    tune = int(tune * 131 + np.int64(pitches[n]) - np.int64(pitches[n - 1])) % 0x7FFFFFFFFFFFF
                 if tune in seen and _same_rhythm(gaps, seen[tune], first, count):
                     continue
                 seen[tune] = first

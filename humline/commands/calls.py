@@ -23,12 +23,8 @@ POPULAR = 20
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--since", type=moment, default="", metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d"
-    )
-    parser.add_argument(
-        "--until", type=moment, default="", metavar="WHEN", help="times are UTC unless they say otherwise"
-    )
+    parser.add_argument("--since", type=moment, metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d")
+    parser.add_argument("--until", type=moment, metavar="WHEN", help="times are UTC unless they say otherwise")
     parser.add_argument("--caller", default="", metavar="TEXT", help="part of the caller's ID")
     parser.add_argument("--outcome", choices=OUTCOMES)
     parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
@@ -43,8 +39,8 @@ def moment(text: str) -> str:
         if ago := re.fullmatch(r"(\d+)([mhd])", text):
             when = datetime.now(UTC) - int(ago[1]) * timedelta(minutes={"m": 1, "h": 60, "d": 1440}[ago[2]])
         else:
-            when = datetime.fromisoformat(text) if text else None
-        return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC).isoformat()[:19] if when else ""
+            when = datetime.fromisoformat(text)
+        return when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC).isoformat()[:19]
     except (ValueError, OverflowError):
         raise ArgumentTypeError("write a date like 2026-01-31 or 2026-01-31T18:00, or an age like 12h or 7d") from None
 
@@ -57,7 +53,7 @@ def run(context: Context, args: Namespace) -> None:
     with closing(CallLog(context.settings.data)) as log:
         records: Iterable[CallRecord] = (
             record
-            for record in log.finished(args.since, args.until or "~")
+            for record in log.finished(args.since or "", args.until or "~")
             if args.caller.casefold() in record.caller.casefold()
             and args.outcome in (None, record.outcome)
             and args.song in (None, *(hit.id for hit in record.hits[:1]))

@@ -30,7 +30,7 @@ def plot_match(samples: np.ndarray, answer: Answer, melody: np.ndarray | None, p
 
 def _draw_melody(panel: Axes, melody: np.ndarray, overlay: Overlay) -> None:
     """Each step's notes share out the time that the hum gave them."""
-    bars = []
+    bars: list[tuple[float, float, float]] = []
     for first, count, start, end, key in zip(*overlay, strict=True):
         notes = melody[first : first + count]
         edges = np.append(notes["start"], notes["start"][-1] + max(notes["seconds"][-1], 0.05))

@@ -106,7 +106,7 @@ def judge(example: Example, kind: str, weights: Weights) -> tuple[float, bool]:
 
 def main() -> None:
     args = arguments(__doc__).parse_args()
-    rng, shipped = seed_everything(args.threads), {}
+    rng, shipped = seed_everything(args.threads), Weights()
     if not (kept := args.work / "chorus.examples").exists():
         kept.write_bytes(pickle.dumps(list(map(tuple, gather(args.data, args.work)))))
     examples = [Example(*fields) for fields in pickle.loads(kept.read_bytes())]

@@ -35,13 +35,13 @@ def degrade(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         whine = np.sin(2 * np.pi * rng.uniform(300, 2500) * np.arange(len(samples)) / RATE)
         samples = mix(samples, whine, rng.uniform(3, 20))
     if rng.random() < 0.25:  # a cough or a bang
-        start, length = rng.integers(len(samples) - RATE // 2), rng.integers(RATE // 20, RATE // 2)
+        start, length = rng.integers(len(samples) - RATE // 2), int(rng.integers(RATE // 20, RATE // 2))
         burst = coloured_noise(length, rng.uniform(0, 1.5), rng) * np.linspace(1, 0, length) ** 2
         samples[start : start + length] += burst * rms(samples) / rms(burst) * rng.uniform(0.5, 3)
     if rng.random() < 0.12:
         samples = np.clip(samples / np.abs(samples).max() * rng.uniform(2, 8), -1, 1)
     codec = rng.choice(("ULAW", "GSM610", "AMR"), p=(0.4, 0.45, 0.15))
-    samples = through_amr(samples, rng.integers(8)) if codec == "AMR" else through_codec(samples, codec)
+    samples = through_amr(samples, int(rng.integers(8))) if codec == "AMR" else through_codec(samples, codec)
     return lose_packets(samples, rng.choice((0, 0.03, 0.06)), rng)
 
 

@@ -75,7 +75,13 @@ def test_bad_rows_are_refused_and_the_rest_go_on(catalog):
 
 
 @pytest.mark.parametrize(
-    ("data", "reason"), [(b"a,b\n1,2", "no header"), (b"PK\3\4", "workbook"), (b'id,title\n1,"a\n2,b\n', "quote")]
+    ("data", "reason"),
+    [
+        (b"a,b\n1,2", "no header"),
+        (b"PK\3\4", "workbook"),
+        ("id,title\n1,déjà".encode() + b"\xff", "line 2"),
+        (b'id,title\n1,"a\n2,b\n', "quote"),
+    ],
 )
 def test_what_is_no_sheet_is_named(catalog, data, reason):
     with pytest.raises(CatalogError, match=reason):
