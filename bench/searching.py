@@ -32,7 +32,7 @@ def padding(catalog: Catalog, work: Path) -> list[Shard]:
     """Nine varied copies of the catalog, in shards like its own. Their song IDs are negative."""
     method, shards = Tuned(), []
     for copy in range(1, COPIES):
-        for number, (_, song_ids, _) in enumerate(catalog.indexes["tuned"].shards()):
+        for number, song_ids in enumerate(shard.song_ids[shard.live] for shard in catalog.indexes["tuned"].shards()):
             (folder := work / f"padding-{copy}-{number}").mkdir(exist_ok=True)
             while not (arrays := next(filter(None, (read_shard(p, method.signature) for p in folder.iterdir())), None)):
                 rng = np.random.default_rng([copy, number])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-WIDEST_COLUMN = 48
+WIDEST_CELL = 64
 
 
 def say(*lines: str) -> None:
@@ -20,8 +20,8 @@ def note(line: str) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
-    cells = [list(headings), *([("" if cell is None else str(cell)) for cell in row] for row in rows)]
-    widths = [min(WIDEST_COLUMN, max(map(_width, column))) for column in zip(*cells, strict=True)]
+    cells = [list(headings), *([_cell(cell) for cell in row] for row in rows)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     return [
         "  ".join(cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in cells
@@ -70,6 +70,11 @@ def progress(doing: str) -> Iterator[Callable[[int, int], None]]:
                 note(f"{doing}: {done:,} of {total:,}, about {bar.tasks[0].time_remaining or 0:.0f} s left")
 
         yield update
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else str(value)
+    return text if len(text) <= WIDEST_CELL else text[: WIDEST_CELL - 3] + "..."
 
 
 def _width(text: str) -> int:

@@ -7,6 +7,7 @@ from humline.output import clock
 from humline.plots.canvas import MELODY, VOICE, new_figure, save
 
 TALLEST_INCHES = 40
+TICK_SECONDS = (10, 30, 60, 300, 600, 1800, 3600, 7200)
 
 
 def plot_timeline(
@@ -20,6 +21,8 @@ def plot_timeline(
         panel.barh(rows[name], end - start, 0.6, start, color=colour, edgecolor="white")
     panel.set_yticks(list(rows.values()), [name[:40] for name in rows], parse_math=False)
     panel.set(xlim=(0, max(seconds, 1)), ylim=(max(len(rows), 1) - 0.5, -0.5), xlabel="minutes and seconds")
+    step = next((step for step in TICK_SECONDS if seconds <= 12 * step), seconds // 12)
+    panel.set_xticks(range(0, int(seconds) + 1, int(step)))
     panel.xaxis.set_major_formatter(lambda second, _: clock(second)[:-2])
     panel.grid(axis="x", alpha=0.3)
     save(figure, path)
