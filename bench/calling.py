@@ -19,6 +19,7 @@ import numpy as np
 
 from bench.common import footprint, held_out, is_right, percent, real_catalog, report, start
 from bench.sipp import run_sipp
+from dsp import RATE
 from ivr.address import Address
 from ivr.call_log import CallLog
 from ivr.probe import answers_options
@@ -74,10 +75,9 @@ def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path
 
 def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
     with serving(data) as service, ThreadPoolExecutor(1) as pool:
-        # A few lines are left free, since SIPp dials again the moment that it hangs up.
-        load = pool.submit(
-            run_sipp, ADDRESS, [hum for _, hum in hums], scratch, calls=calls, at_once=LINES - 1, seconds=(0, 14)
-        )
+        # Short hums, so that hang-ups fall in every state. SIPp redials at once, so a few lines are left free.
+        short = [hum[: 5 * RATE] for _, hum in hums]
+        load = pool.submit(run_sipp, ADDRESS, short, scratch, calls=calls, at_once=LINES - 3, seconds=(0, 14))
         footprints = []
         while not load.done():
             time.sleep(5)

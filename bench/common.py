@@ -56,11 +56,11 @@ def family(pid: int) -> list[int]:
 
 
 def footprint(pid: int) -> tuple[float, int]:
-    """(megabytes, open descriptors) of a process and its descendants. Shared pages are counted once."""
+    """(megabytes, open descriptors) of a process and its descendants. Mapped files, which the kernel can drop, are left out."""
     kilobytes = descriptors = 0
     for member in family(pid):
         try:
-            kilobytes += int(Path(f"/proc/{member}/smaps_rollup").read_text().partition("\nPss:")[2].split()[0])
+            kilobytes += int(Path(f"/proc/{member}/smaps_rollup").read_text().partition("\nPss_Anon:")[2].split()[0])
             descriptors += len(os.listdir(f"/proc/{member}/fd"))
         except (OSError, IndexError):
             continue
@@ -68,9 +68,10 @@ def footprint(pid: int) -> tuple[float, int]:
 
 
 def start(data: Path, *words: object) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [*HUMLINE, "--data", data, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    """Its standard error goes to a log beside its data folder."""
+    data.parent.mkdir(parents=True, exist_ok=True)
+    with data.with_suffix(".log").open("w") as log:
+        return subprocess.Popen([*HUMLINE, "--data", data, *map(str, words)], stdout=subprocess.DEVNULL, stderr=log)
 
 
 def report(name: str, **figures: object) -> None:

@@ -92,7 +92,7 @@ def run_sipp(
                "-timeout": deadline}  # fmt: skip
     words = [str(word) for pair in options.items() for word in pair]
     done = subprocess.run(
-        [*prefix, "sipp", str(target), *words, "-bind_local", "-nostdin", "-trace_stat"],
+        [*prefix, "sipp", str(target), *words, "-bind_local", "-nostdin", "-trace_stat", "-trace_err"],
         cwd=folder, capture_output=True, text=True, check=False,
     )  # fmt: skip
     if done.returncode not in (0, 1) or not (folder / "stats.csv").exists():

@@ -19,13 +19,15 @@ from playback.mastering import beep
 from playback.speech import Espeak, Piper, Speaker, as_sentence
 
 BLANK = re.compile(r"\{(\w*)\}")
+CLEAREST_VARIANT = "klatt4"  # of those tried, the one that speech recognition followed best after G.711
 RECORDING_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
 
 
 def open_speaker(settings: Speech) -> Speaker:
     if settings.engine == "piper":
         return Piper(Path(settings.voice))
-    return Espeak(settings.voice or {"en": "en-us"}.get(settings.language, settings.language))
+    language = {"en": "en-us"}.get(settings.language, settings.language)
+    return Espeak(settings.voice or f"{language}+{CLEAREST_VARIANT}")
 
 
 def load_wording(settings: Speech) -> dict[str, str]:

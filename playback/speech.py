@@ -15,7 +15,7 @@ from playback.errors import PlaybackError
 from playback.mastering import levelled
 
 SPEECH_TIMEOUT_SECONDS = 10
-WORDS_A_MINUTE = 160  # eSpeak's own 175 is hard to follow on a phone
+WORDS_A_MINUTE = 140  # eSpeak's own 175 is hard to follow on a phone
 
 
 class Speaker(Protocol):

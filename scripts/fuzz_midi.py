@@ -8,17 +8,23 @@ import sys
 from contextlib import suppress
 
 import atheris
+import numpy as np
 
 os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 with atheris.instrument_imports(include=["midi_library"]):
     from midi_library.errors import RefusedError
-    from midi_library.reading import read_song
+    from midi_library.lyrics import read_lyrics
+    from midi_library.melody import choose_melody
+    from midi_library.score import read_score
+    from midi_library.titles import name_song
 
 
 def read(data: bytes) -> None:
     with suppress(RefusedError):
-        melody = read_song(data).melody
+        score = read_score(data)
+        assert name_song("", None, score, "cp1252").title
+        melody = choose_melody(score, np.array([second for second, _ in read_lyrics(score, "cp1252")]))
         assert len(melody) > 0
         assert (melody["seconds"] >= 0).all()
 
