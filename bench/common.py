@@ -56,7 +56,7 @@ def family(pid: int) -> list[int]:
 
 
 def footprint(pid: int) -> tuple[float, int]:
-    """(megabytes, open descriptors) of a process and its descendants. Mapped files, which the kernel can drop, are left out."""
+    """(megabytes, open descriptors) of a process and its descendants. Mapped files are left out."""
     kilobytes = descriptors = 0
     for member in family(pid):
         try:

@@ -2,6 +2,7 @@
 
 import os
 from itertools import chain
+from numbers import Integral
 from pathlib import Path
 from typing import Self
 
@@ -19,7 +20,7 @@ from midi_library.importer import Outcome
 from midi_library.song import Song
 from midi_library.sources import SourceFinder
 from midi_library.text import known_encoding
-from playback.player import play_chorus, play_hit
+from playback.player import play_chorus, play_hit, play_song
 
 __all__ = ["RATE", "Answer", "Hit", "HumlineError", "Library", "Outcome", "Song"]
 FilePath = str | os.PathLike[str]
@@ -47,6 +48,8 @@ class Library:
 
     def add(self, *paths: FilePath, demo: bool = False, encoding: str | None = None) -> list[Outcome]:
         """Add files, folders and zip archives, and with `demo` the built-in tunes. A refused file raises nothing."""
+        if not all(isinstance(path, str | os.PathLike) for path in paths):
+            raise HumlineError("give each path as an argument of its own, as in add(*paths)")
         encoding = encoding and known_encoding(encoding)
         sources = chain(demo_sources() if demo else (), SourceFinder(encoding).find(map(Path, paths)))
         outcomes = list(self._catalog.add(sources, encoding))
@@ -58,7 +61,9 @@ class Library:
         return self._catalog.songs(text)
 
     def remove(self, song_id: int) -> None:
-        self._catalog.remove([self._catalog.store.song(song_id).id])
+        if not isinstance(song_id, Integral):
+            raise HumlineError("give a song's id, which is a whole number")
+        self._catalog.remove([self._catalog.store.song(int(song_id)).id])
 
     def search(self, sound: FilePath | ArrayLike, rate: float | None = None, *, top: int = 5) -> Answer:
         """Find a hum or a piece of music: a file, or samples shaped (frames,) or (frames, channels) at `rate`."""
@@ -66,6 +71,8 @@ class Library:
             raise HumlineError("top must be 1 or more")
         self._catalog.require_songs()
         if isinstance(sound, str | os.PathLike):
+            if rate is not None:
+                raise SoundError("a file has its own rate; for more or fewer hits, give top=")
             return self._catalog.search(read_sound(Path(sound)), top)
         samples = np.asarray(sound)
         if rate is None:
@@ -74,11 +81,15 @@ class Library:
             raise SoundError("samples must be numbers, shaped (frames,) or (frames, channels)")
         return self._catalog.search(to_phone_rate(samples[: int(QUERY_SECONDS * rate)], rate), top)
 
-    def render(self, hit: Hit, seconds: float = 15, *, chorus: bool = False) -> np.ndarray:
-        """What a caller would hear of a hit, or of its chorus: mono float32 at `RATE`."""
+    def render(self, hit: Hit | Song, seconds: float = 15, *, chorus: bool = False) -> np.ndarray:
+        """What a caller would hear of a hit, of a song from its start, or of its chorus: mono float32 at `RATE`."""
+        if not isinstance(hit, Hit | Song):
+            raise HumlineError("render takes one of an answer's hits, or a song")
         if not 0.1 <= seconds <= 3600:
             raise HumlineError("seconds must be from 0.1 to 3,600")
         soundfont = self._settings.playback.soundfont
         if chorus:
             return np.concatenate(list(play_chorus(self._catalog, hit.id, seconds, soundfont)))
+        if isinstance(hit, Song):
+            return np.concatenate(list(play_song(self._catalog, hit.id, seconds, soundfont=soundfont)))
         return np.concatenate(list(play_hit(self._catalog, hit, seconds, soundfont)))

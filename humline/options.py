@@ -2,10 +2,12 @@
 
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 from dsp.errors import HumlineError
 
+SONG_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".wav", ".flac", ".mp3", ".ogg", ".zip", ".sqlite")
 Number = TypeVar("Number", int, float)
 
 
@@ -32,3 +34,25 @@ def add_method(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--method", choices=("tuned", "soundcompass"), default="tuned", help="soundcompass is the published baseline"
     )
+
+
+def output(suffix: str) -> Callable[[str], Path]:
+    """A file to write. A song's or a sound's name is refused, since a slip would otherwise destroy that file."""
+
+    def path(text: str) -> Path:
+        if (given := Path(text).suffix.lower()) in SONG_SUFFIXES and given != suffix:
+            raise ArgumentTypeError(f"this is written as {suffix[1:].upper()}, so end its name in {suffix}")
+        return Path(text)
+
+    return path
+
+
+def add_plot(parser: ArgumentParser, shows: str) -> None:
+    parser.add_argument("--plot", type=output(".png"), metavar="PNG", help=f"draw {shows}")
+
+
+def song_id(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise ArgumentTypeError("give a song's number; `humline catalog list TEXT` finds it") from None

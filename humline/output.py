@@ -5,6 +5,7 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 WIDEST_CELL = 64
@@ -28,11 +29,11 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str
     ]
 
 
-def write_csv(target: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(target: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """To a file, or for "-" to standard output."""
     from midi_library.table import as_csv
 
-    with nullcontext(sys.stdout.buffer) if target == "-" else open(target, "wb") as file:
+    with nullcontext(sys.stdout.buffer) if str(target) == "-" else open(target, "wb") as file:
         file.write(as_csv(columns, rows))
 
 

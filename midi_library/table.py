@@ -58,7 +58,7 @@ def read_table(
     if len(data) > limits.SHEET_BYTES:
         raise CatalogError(f"{path} is larger than {limits.SHEET_BYTES // limits.MEGABYTE} MB; split it")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise CatalogError(f"{path} is a workbook; save it as CSV")
+        raise CatalogError(f"{path} is not CSV; save a workbook as CSV, and add an archive of songs with `catalog add`")
     encoding = encoding or _find_encoding(data, known_texts)
     try:
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")

@@ -44,7 +44,7 @@ def play_song(
     if start_tick is None:
         start_tick = first if start_seconds is None else score.tempo.tick_at(start_seconds)
     if start_tick > last and score.tempo.seconds_at(start_tick) >= score.notes["end"].max():
-        raise PlaybackError(f"tick {start_tick} is after the end; this song's notes start from tick {first} to {last}")
+        raise PlaybackError(f"that is after the end; the last note is at tick {last}, {score.notes['start'][-1]:.0f} s")
     return render(cut_excerpt(score, catalog.store.melody(song_id), start_tick, seconds), find_soundfont(soundfont))
 
 

@@ -19,8 +19,10 @@ def circumstances(hum: Hum, flawless: float, line_scores: np.ndarray, shards: Se
     """`flawless` is the score of a song that fitted the hum exactly. `line_scores` are sorted, best first."""
     notes = sum(int(np.diff(shard.arrays["song_edges"])[shard.live].sum()) for shard in shards)
     size, onsets = np.log(max(notes, 300)) - 12, float(hum.onsets.chances.sum())
-    crowded = len(line_scores) > CROWD_RANK
-    crowd = (line_scores[CROWD_RANK] - 0.5 * flawless) / 10 if crowded else 0
+    crowded = (
+        min(1, len(line_scores) // 2 / CROWD_RANK) ** 0.5
+    )  # it counts gradually, so that one more song changes little
+    crowd = crowded and crowded * (line_scores[min(CROWD_RANK, len(line_scores) // 2)] - 0.5 * flawless) / 10
     return np.array([1, np.log(onsets / 20), size, size * onsets / 20, flawless / 10, onsets / 10, crowded, crowd])
 
 

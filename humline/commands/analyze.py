@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from humline import options
 from humline.context import Context
 from humline.output import counted, table
 
@@ -11,7 +12,7 @@ NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="WAV, FLAC, MP3 or Ogg; the first minute is heard")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the spectrogram, the pitch and the notes")
+    options.add_plot(parser, "the spectrogram, the pitch and the notes")
 
 
 def run(context: Context, args: Namespace) -> int:

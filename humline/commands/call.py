@@ -16,7 +16,7 @@ def add_options(parser: ArgumentParser) -> None:
         help="pressed 3 s apart after the hum; a leading # is pressed at once, and a comma waits 2 s more",
     )  # fmt: skip
     parser.add_argument("--key-mode", choices=("rfc4733", "info", "inband"), default="rfc4733")
-    parser.add_argument("--record", type=Path, metavar="WAV", help="save what the caller heard")
+    parser.add_argument("--record", type=options.output(".wav"), metavar="WAV", help="save what the caller heard")
     parser.add_argument("--codec", choices=("PCMU", "PCMA", "G722", "GSM", "speex", "iLBC"), default="PCMU")
     parser.add_argument("--caller", default="softphone", metavar="ID")
     parser.add_argument("--srtp", action="store_true", help="insist on encrypted sound")

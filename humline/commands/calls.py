@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from humline import options
@@ -30,7 +31,14 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
     parser.add_argument("--last", type=options.within(1, 10**9), metavar="N", help="only the latest N")
     form = parser.add_mutually_exclusive_group()
-    form.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV, by default to standard output")
+    form.add_argument(
+        "--csv",
+        nargs="?",
+        const="-",
+        type=options.output(".csv"),
+        metavar="FILE",
+        help="write CSV, by default to standard output",
+    )
     form.add_argument("--summary", action="store_true", help="the songs asked for, and how often nothing is found")
 
 
@@ -75,7 +83,7 @@ def run(context: Context, args: Namespace) -> None:
             note("No calls.")
 
 
-def _export(records: Iterable["CallRecord"], target: str) -> None:
+def _export(records: Iterable["CallRecord"], target: Path) -> None:
     rows = (
         [getattr(record, name) for name in CALL_COLUMNS]
         + [getattr(record.hits[0], name) if record.hits else None for name in HIT_COLUMNS.values()]

@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from humline import options
 from humline.context import Context
 from humline.output import clock, table
 
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the song's map")
+    options.add_plot(parser, "the song's map")
 
 
 def run(context: Context, args: Namespace) -> int:

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from humline import options
 from humline.context import Context
 from humline.output import clock, counted, credit, note
 
@@ -31,7 +32,11 @@ DIAL_IT_YOURSELF = (
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--hum", type=Path, metavar="FILE", help="your own hum, in place of the synthetic voice")
     parser.add_argument(
-        "--record", type=Path, default=Path("humline-demo.wav"), metavar="WAV", help="default %(default)s"
+        "--record",
+        type=options.output(".wav"),
+        default=Path("humline-demo.wav"),
+        metavar="WAV",
+        help="default %(default)s",
     )
     parser.add_argument("--classic", action="store_true", help="use the classic dialogue")
 

@@ -18,7 +18,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("labels", type=Path, metavar="LABELS")
     parser.add_argument("--line", action="append", choices=LINES, help="give it once for each; by default, all")
     options.add_method(parser)
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the share of hums found within each rank")
+    options.add_plot(parser, "the share of hums found within each rank")
 
 
 def run(context: Context, args: Namespace) -> int:

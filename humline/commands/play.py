@@ -1,7 +1,6 @@
 """Write what a caller would hear of a song."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from humline import options
 from humline.context import Context
@@ -9,13 +8,13 @@ from humline.output import credit
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("id", type=int, metavar="ID")
+    parser.add_argument("id", type=options.song_id, metavar="ID")
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--tick", type=options.within(0, 2**53), metavar="T", help="by default, the first note's")
     start.add_argument("--start", type=options.within(0.0, 1e6), metavar="SECONDS")
     start.add_argument("--chorus", action="store_true", help="start at the first chorus")
     parser.add_argument("--seconds", type=options.within(0.1, 3600.0), metavar="S", help="by default, as in a call")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="WAV")
+    parser.add_argument("-o", "--output", type=options.output(".wav"), required=True, metavar="WAV")
 
 
 def run(context: Context, args: Namespace) -> None:

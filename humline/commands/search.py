@@ -27,7 +27,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="WAV, FLAC, MP3 or Ogg; the first minute is heard")
     parser.add_argument("--top", type=options.within(1, 500), default=5, metavar="N", help="hits to show (default 5)")
     options.add_method(parser)
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the hum over the melody that it matched")
+    options.add_plot(parser, "the hum over the melody that it matched")
 
 
 def run(context: Context, args: Namespace) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from humline import options
 from humline.context import Context
 from humline.output import clock, credit, note, progress, say, table, write_csv
 
@@ -16,8 +17,15 @@ COLUMNS = ("id", "title", "artist", "source", "start_seconds", "end_seconds", "s
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="WAV, FLAC, MP3 or Ogg, of any length")
-    parser.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="write CSV, by default to standard output")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw a timeline")
+    parser.add_argument(
+        "--csv",
+        nargs="?",
+        const="-",
+        type=options.output(".csv"),
+        metavar="FILE",
+        help="write CSV, by default to standard output",
+    )
+    options.add_plot(parser, "a timeline")
 
 
 def run(context: Context, args: Namespace) -> None:
@@ -43,7 +51,7 @@ def run(context: Context, args: Namespace) -> None:
                 song = context.catalog.store.song(song_id)
                 values = song.id, song.title, song.artist, song.source, *(round(figure, 2) for figure in figures)
                 found.append(dict(zip(COLUMNS, values, strict=True)))
-                if args.csv != "-":
+                if str(args.csv) != "-":
                     context.report(found[-1])
     except SoundError as error:
         raise SoundError(f"{args.file}: {error}") from error
@@ -52,7 +60,7 @@ def run(context: Context, args: Namespace) -> None:
         write_csv(args.csv, COLUMNS, (list(row.values()) for row in found))
     if not found:
         note("No recording of the catalog was heard.")
-    elif not context.json and args.csv != "-":
+    elif not context.json and str(args.csv) != "-":
         rows = (
             (clock(row["start_seconds"]), clock(row["end_seconds"]), row["id"], credit(row["title"], row["artist"]),
              clock(row["song_seconds"]))

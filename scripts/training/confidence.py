@@ -1,6 +1,7 @@
 """Fit `search/weights/confidence.npz` to the fitting hums.
 
-Each hum is searched for among 3, 30, 2,000 and 20,000 songs, and counted both with its song and without it.
+Each hum is searched for among a few songs (2 to 400), among 2,000 and among 20,000, and counted both
+with its song and without it.
 """
 
 import pickle
@@ -31,7 +32,7 @@ def run_trials(data: Path, work: Path, part: str, lines: tuple[str, ...]) -> Ite
             if refusal_of(hum):
                 continue
             spans, true_ids = find_spans(hum), large.ids_of(recording)
-            few = only(small, np.append(rng.choice(len(small.names), rng.choice((3, 30, 30, 200))), true_ids))
+            few = only(small, np.append(rng.choice(len(small.names), int(np.exp(rng.uniform(0, 6)))), true_ids))
             for name, shards in {"large": large.shards, "small": small.shards, "few": few}.items():
                 method = Tuned(aligned_cells=np.inf) if shards is few else Tuned()
                 finalists, cues = method.finalists(hum, spans, shards, 2 * RIVALS)

@@ -156,9 +156,19 @@ def test_calls_filters_exports_and_sums_up(humline, demo_folder):
 
 
 @pytest.mark.parametrize(
-    "words", [[], ["catalog", "add"], ["search", "a", "--top", "0"], ["play", "1"], ["calls", "--since", "soon"],
-              ["catalog", "add", "a", "--encoding", "klingon"], ["call", "sip:a", "--hum", "a", "--keys", "x"]],
-)  # fmt: skip
+    "words",
+    [
+        [],
+        ["catalog", "add"],
+        ["search", "a", "--top", "0"],
+        ["play", "1"],
+        ["search", "a.flac", "--plot", "a.flac"],
+        ["catalog", "export", "a.mid"],
+        ["calls", "--since", "soon"],
+        ["catalog", "add", "a", "--encoding", "klingon"],
+        ["call", "sip:a", "--hum", "a", "--keys", "x"],
+    ],
+)
 def test_wrong_usage_is_status_2(humline, words):
     with pytest.raises(SystemExit, match="2"):
         humline(*words)

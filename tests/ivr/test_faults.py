@@ -15,7 +15,7 @@ from tests.ivr.ears import beeps, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone
 from tests.ivr.service import eventually
 from tests.namespaces import Namespace
-from tests.support import one_line_error, rows, run
+from tests.support import rows, run
 
 
 def test_a_hang_up_at_any_moment_frees_the_line(serve, requests):
@@ -145,4 +145,5 @@ def test_a_call_that_arrives_with_anothers_hang_up_takes_its_line_unharmed(serve
 def test_an_engine_that_cannot_start_stops_the_service_with_its_reason(demo_folder, tmp_path):
     (font := tmp_path / "hollow.sf2").write_bytes(b"RIFF\4\0\0\0sfbk")
     env = {"HUMLINE_PLAYBACK_SOUNDFONT": str(font), "HUMLINE_MONITOR_LISTEN": ""}
-    assert "cannot load" in one_line_error(run(demo_folder, "serve", "--listen", free_address(), env=env))
+    done = run(demo_folder, "serve", "--listen", free_address(), env=env)
+    assert (done.returncode, "cannot load" in done.stderr.splitlines()[-1]) == (1, True)

@@ -126,6 +126,15 @@ def test_every_built_in_tune_is_found(demo):
     ]
 
 
+def test_one_more_song_in_a_small_catalog_hardly_moves_the_odds(many):
+    (melodies, (shard, _)), method = many, Tuned(aligned_cells=np.inf)
+    heard = hear(perform(melodies[0][30:42]))
+    odds = [
+        method.rank_hum(heard, [shard._replace(live=shard.song_ids < n)], 1).candidates[0].odds for n in range(20, 130)
+    ]
+    assert np.abs(np.diff(odds)).max() < 1
+
+
 def test_chances_fall_with_rank_and_add_up_to_no_more_than_one(demo):
     scores = [hit.score for hit in demo.search(hum(song_named(demo, "Twinkle")[1], 0, 6), 25).hits]
     assert scores == sorted(scores, reverse=True)

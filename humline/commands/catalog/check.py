@@ -12,6 +12,8 @@ def run(context: Context, _: Namespace) -> int:
     from search.identify import MATCHERS
 
     catalog = context.catalog
+    if not catalog.folder.joinpath("catalog.sqlite").exists():
+        raise CatalogError(f"there is no catalog.sqlite in {catalog.folder}; name the right folder with --data")
     problems, notes = list(faults(catalog.store)), []
     lacking = {name: index.discard_damaged() for name, index in catalog.indexes.items()}
     unindexed = max(lacking[matcher.name] for matcher in MATCHERS)

@@ -8,7 +8,7 @@ from humline.output import credit
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("id", type=int, metavar="ID")
+    parser.add_argument("id", type=options.song_id, metavar="ID")
     parser.add_argument("--title", help='"" goes back to the title that was found')
     parser.add_argument("--artist", help='"" for none')
     parser.add_argument("--spoken-title", metavar="TEXT", help="what to say when the title cannot be read aloud")

@@ -2,14 +2,16 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
+from humline import options
 from humline.context import Context
 from humline.output import counted
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="by default, standard output")
+    parser.add_argument(
+        "file", nargs="?", type=options.output(".csv"), metavar="FILE", help="by default, standard output"
+    )
 
 
 def run(context: Context, args: Namespace) -> None:

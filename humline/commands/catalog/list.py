@@ -13,7 +13,8 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     songs = context.catalog.songs(" ".join(args.words))
     if not songs:
-        note("No song matches." if args.words else "The catalog is empty; try `humline catalog add --demo`.")
+        empty = f"The catalog in {context.catalog.folder} is empty; try `humline catalog add --demo`."
+        note("No song matches." if args.words and context.catalog.store.count() else empty)
     elif context.json:
         for song in songs:
             context.report(song.fields())

@@ -2,12 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 
+from humline import options
 from humline.context import Context
 from humline.output import credit
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("ids", nargs="+", type=int, metavar="ID")
+    parser.add_argument("ids", nargs="+", type=options.song_id, metavar="ID")
 
 
 def run(context: Context, args: Namespace) -> int:

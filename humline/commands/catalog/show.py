@@ -1,15 +1,15 @@
 """Show one song: its names, its parts, and which of them are searched."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
+from humline import options
 from humline.context import Context
 from humline.output import clock, credit, table
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("id", type=int, metavar="ID")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw a piano roll with the melody marked")
+    parser.add_argument("id", type=options.song_id, metavar="ID")
+    options.add_plot(parser, "a piano roll with the melody marked")
 
 
 def run(context: Context, args: Namespace) -> None:
