@@ -14,6 +14,7 @@ CONTENDERS = 60
 INSIDE = np.linspace(0.2, 0.7, 8)  # shares of a section's length
 TRIM_SHARE = 0.73  # higher starts more previews inside the chorus, and cuts off more of its opening
 MOST_GROUPS = 5
+REPEAT_LIKENESS = 0.7  # other repeats are listed only when they are this close
 CLOSED_GAP_SECONDS = 2.5
 
 
@@ -95,6 +96,7 @@ def safest_group(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> tuple[i
 def _sections(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """The chorus, then the widest close repeats among what is left."""
     (chosen, trim), taken, rows = safest_group(groups, cover, odds), np.zeros(cover.shape[1], np.float32), []
+    chosen = _with_other_keys(groups, chosen)
     worth = cover.sum(axis=1) * groups.likeness[:, 1] ** 4 * np.log(groups.lengths)
     for number in range(MOST_GROUPS):
         order = np.argsort(groups.starts[chosen])[np.count_nonzero(groups.starts[chosen] < 0) :]
@@ -104,8 +106,18 @@ def _sections(groups: Groups, cover: np.ndarray, odds: np.ndarray) -> np.ndarray
         ends = np.where(following - ends < CLOSED_GAP_SECONDS, following, ends)
         rows += [(*section, number) for section in zip(starts, ends, (shifts - shifts[0] + 6) % 12 - 6, strict=True)]
         taken = np.maximum(taken, cover[chosen])
-        free = cover @ taken < 0.1 * cover.sum(axis=1)
+        free = (cover @ taken < 0.1 * cover.sum(axis=1)) & (groups.likeness[:, 1] >= REPEAT_LIKENESS)
         if not free.any():
             break
         chosen, trim = int((worth * free).argmax()), 0
     return np.array(rows, SECTION)
+
+
+def _with_other_keys(groups: Groups, chosen: int) -> int:
+    """The looser group from the same seed, if it adds only sections in another key, which always fit less well."""
+    looser = chosen + 1
+    if looser == len(groups.lengths) or groups.lengths[looser] != groups.lengths[chosen]:
+        return chosen
+    added = (groups.starts[looser] >= 0) & (groups.starts[chosen] < 0)
+    same_seed = groups.starts[looser, 0] == groups.starts[chosen, 0]
+    return looser if same_seed and groups.shifts[looser, added].all() else chosen
