@@ -14,6 +14,7 @@ CONTENDERS = 60
 INSIDE = np.linspace(0.2, 0.7, 8)  # shares of a section's length
 TRIM_SHARE = 0.73  # higher starts more previews inside the chorus, and cuts off more of its opening
 MOST_GROUPS = 5
+CHANCE_LIKENESS, LEAST_SURPLUS = 0.45, 2.5  # seconds of likeness beyond chance, without which nothing truly repeats
 REPEAT_LIKENESS = 0.7  # other repeats are listed only when they are this close
 CLOSED_GAP_SECONDS = 2.5
 
@@ -30,7 +31,7 @@ def find_sections(frames: SongFrames, weights: Weights | None = None) -> np.ndar
     for part in np.array_split(np.arange(len(frames.chroma)), parts):
         if len(part) * FRAME_SECONDS > 2 * SHORTEST_SECONDS:
             survey = survey_repeats(SongFrames(frames.kind, frames.chroma[part], frames.traits[part]))
-            if len(survey.groups.lengths):
+            if ((survey.groups.likeness[:, 1] - CHANCE_LIKENESS) * survey.groups.lengths >= LEAST_SURPLUS).any():
                 cues, cover = weigh(survey)
                 sections = _sections(survey.groups, cover, dense_stack(cues, weights, frames.kind)[:, 0])
                 sections["start"] += frames.start_seconds + part[0] * FRAME_SECONDS

@@ -147,7 +147,7 @@ def test_two_hosts_behind_one_front_and_one_is_killed_under_load(serve, requests
                 tmp_path,
                 calls=8,
                 at_once=4,
-                seconds=(14, 14),
+                seconds=(18, 18),
                 prefix=front.prefix,
             )
             eventually(lambda: all(host.log.count("event=call_started") == 2 for host in hosts))

@@ -84,7 +84,9 @@ def test_a_full_disk(folder, tmp_path, size, stage):
     with Namespace() as space:
         inside, data = {"prefix": space.disk_prefix}, tmp_path / "disk"
         from_outside = space.small_disk(data, size)
-        error = one_line_error(run(data, "catalog", "add", folder, **inside))
+        done = run(data, "catalog", "add", folder, **inside)
+        (error,) = [line for line in done.stderr.splitlines() if not line.endswith(" s left")]  # those show progress
+        assert done.returncode == 1
         assert stage in error and "run the command again" in error
         assert rows(data, "catalog", "check", **inside)[0]["ok"]
         space.run("mount", "-o", "remount,size=50m", data)
