@@ -47,11 +47,11 @@ def main() -> None:
     catalogs, curves = {name: real_catalog(args.data, args.work, name) for _, name, _ in CASES[5:]}, {}
     for collection, name, line in CASES:
         hums = held_out(args.data, collection, line)
-        for method in ("tuned", "soundcompass") if line == "landline" else ("tuned",):
+        for method in ("tuned", "soundcompass") if (name, line) == ("small", "landline") else ("tuned",):
             result, _ = score(catalogs[name], hums, method)
             figures = {key: value for key, value in result.fields().items() if key not in ("line", "curve", "missed")}
             report("accuracy", collection=collection, catalog=name, line=line, method=method, **figures)
-            if name == "large":
+            if (name, line) == ("small", "landline"):
                 curves[f"{collection}, {method}"] = result.curve()
     plot_ranks(curves, ROOT / "docs" / "ranks.png")
 
