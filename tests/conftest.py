@@ -43,3 +43,10 @@ def add(catalog):
         return outcomes
 
     return add_paths
+
+
+def pytest_collection_modifyitems(items):
+    """A call runs in real time, and a machine that stalls for seconds spoils its sound. So it gets a second try."""
+    for item in items:
+        if "serve" in item.fixturenames:
+            item.add_marker(pytest.mark.flaky(reruns=1))

@@ -38,6 +38,7 @@ class RawPhone:
         for own in self._sip, self._rtp:
             own.bind((host, 0))
             own.settimeout(0.1)
+            own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)  # no sound is lost if this process stalls
         self._own = "{}:{}".format(*self._sip.getsockname())
         self._from = f"{caller if '<' in caller else f'<sip:{caller}@{host}>'};tag={secrets.token_hex(4)}"
         self._uri = f"sip:hum@{target[0]}:{target[1]}"
