@@ -1,6 +1,6 @@
 """Checks on command-line values, and options that several commands share."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -49,6 +49,17 @@ def output(suffix: str) -> Callable[[str], Path]:
 
 def add_plot(parser: ArgumentParser, shows: str) -> None:
     parser.add_argument("--plot", type=output(".png"), metavar="PNG", help=f"draw {shows}")
+
+
+def require_one_file_to_plot(args: Namespace) -> None:
+    if args.plot and len(args.files) > 1:
+        args.usage_error("--plot takes one file at a time")
+
+
+def add_csv(add_argument: Callable[..., object]) -> None:
+    """Takes the `add_argument` of a parser, or of one of its groups."""
+    help_text = "write CSV, by default to standard output"
+    add_argument("--csv", nargs="?", const="-", type=output(".csv"), metavar="FILE", help=help_text)
 
 
 def song_id(text: str) -> int:

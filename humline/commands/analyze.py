@@ -21,8 +21,7 @@ def run(context: Context, args: Namespace) -> int:
     from dsp.sound_file import read_sound
     from dsp.spectrum import HOP_SECONDS
 
-    if args.plot and len(args.files) > 1:
-        args.usage_error("--plot takes one file at a time")
+    options.require_one_file_to_plot(args)
     failed = False
     for name in args.files:
         fields = {"query": name, "hop_seconds": HOP_SECONDS}

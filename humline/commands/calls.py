@@ -31,14 +31,7 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
     parser.add_argument("--last", type=options.within(1, 10**9), metavar="N", help="only the latest N")
     form = parser.add_mutually_exclusive_group()
-    form.add_argument(
-        "--csv",
-        nargs="?",
-        const="-",
-        type=options.output(".csv"),
-        metavar="FILE",
-        help="write CSV, by default to standard output",
-    )
+    options.add_csv(form.add_argument)
     form.add_argument("--summary", action="store_true", help="the songs asked for, and how often nothing is found")
 
 

@@ -19,8 +19,7 @@ def run(context: Context, args: Namespace) -> int:
     from midi_library.sections import section_fields
     from midi_library.sources import read_file
 
-    if args.plot and len(args.files) > 1:
-        args.usage_error("--plot takes one file at a time")
+    options.require_one_file_to_plot(args)
     failed = False
     for name in args.files:
         try:

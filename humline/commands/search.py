@@ -34,8 +34,7 @@ def run(context: Context, args: Namespace) -> int:
     from dsp.errors import SoundError
     from dsp.sound_file import read_sound
 
-    if args.plot and len(args.files) > 1:
-        args.usage_error("--plot takes one file at a time")
+    options.require_one_file_to_plot(args)
     catalog, failed = context.catalog, False
     catalog.require_songs()
     for name in args.files:

@@ -17,14 +17,7 @@ COLUMNS = ("id", "title", "artist", "source", "start_seconds", "end_seconds", "s
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="WAV, FLAC, MP3 or Ogg, of any length")
-    parser.add_argument(
-        "--csv",
-        nargs="?",
-        const="-",
-        type=options.output(".csv"),
-        metavar="FILE",
-        help="write CSV, by default to standard output",
-    )
+    options.add_csv(parser.add_argument)
     options.add_plot(parser, "a timeline")
 
 
