@@ -89,11 +89,11 @@ def run_sipp(
     deadline = int(calls * (seconds[1] / at_once + 1 / rate) + seconds[1] + 60)
     options = {"-sf": "hum.xml", "-inf": "hums.csv", "-m": calls, "-l": at_once, "-r": rate, "-stf": "stats.csv",
                "-i": target.host, "-mi": target.host, "-ci": "127.0.0.1", "-p": free_address().port,
-               "-timeout": deadline}  # fmt: skip
+               "-recv_timeout": 30_000}  # fmt: skip
     words = [str(word) for pair in options.items() for word in pair]
     done = subprocess.run(
         [*prefix, "sipp", str(target), *words, "-bind_local", "-nostdin", "-trace_stat", "-trace_err"],
-        cwd=folder, capture_output=True, text=True, check=False,
+        cwd=folder, capture_output=True, text=True, check=False, timeout=deadline,
     )  # fmt: skip
     if done.returncode not in (0, 1) or not (folder / "stats.csv").exists():
         raise RuntimeError(f"SIPp failed: {done.stderr[-1000:]}")

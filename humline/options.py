@@ -36,6 +36,16 @@ def add_method(parser: ArgumentParser) -> None:
     )
 
 
+def add_listening(parser: ArgumentParser) -> None:
+    parser.add_argument("--listen", metavar="HOST:PORT", help="default 127.0.0.1:5060")
+    parser.add_argument("--allow", action="append", metavar="NETWORK", help="who may call; give it once for each")
+    parser.add_argument("--allow-anyone", action="store_true", default=None, help="take calls from any address")
+
+
+def listening_settings(args: Namespace) -> dict[str, object]:
+    return {"sip.listen": args.listen, "access.allow": args.allow, "access.allow_anyone": args.allow_anyone}
+
+
 def output(suffix: str) -> Callable[[str], Path]:
     """A file to write. A song's or a sound's name is refused, since a slip would otherwise destroy that file."""
 

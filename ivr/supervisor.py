@@ -19,7 +19,7 @@ from ivr.prompts import prepare_prompts
 from ivr.recorder import Recorder
 from ivr.settings import LINES_A_WORKER, Settings
 from ivr.status import leave_address
-from ivr.systemd import notify
+from ivr.systemd import heartbeat
 from ivr.webhook import WebhookSender
 from ivr.worker_slot import WorkerSlot
 
@@ -53,7 +53,6 @@ class Supervisor:
                 if self._kamailio:
                     self._kamailio.start()
                 self.ready.set()
-                notify("READY=1")
                 monitor = self._monitor and str(self._monitor.address)
                 logs.info(
                     "ready", listen=str(self._settings.sip.listen), lines=self._settings.sip.lines, monitor=monitor
@@ -109,7 +108,7 @@ class Supervisor:
             self._metrics.registered.set(bool(health["registered"]))
             if self._monitor:
                 self._monitor.health = health
-            notify("WATCHDOG=1")
+            heartbeat("stopping" if self._stop_requests else "ready" if self.ready.is_set() else "starting")
 
     def _take(self, slot: WorkerSlot, message: object) -> None:
         if isinstance(message, Pulse):
@@ -166,7 +165,6 @@ class Supervisor:
             self._update(slot, CallUpdate(replace(record, outcome="interrupted", ended_by="crash", seconds=seconds)))
 
     def _drain(self) -> None:
-        notify("STOPPING=1")
         logs.info("draining", calls=sum(len(slot.calls) for slot in self._slots))
         for slot in self._slots:
             if not slot.ready and not slot.calls:

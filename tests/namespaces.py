@@ -28,6 +28,7 @@ class Namespace:
         return self
 
     def __exit__(self, *_):
+        self._holder.kill()
         self._holder.communicate()
 
     def run(self, *words):

@@ -26,7 +26,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets 
 def run(data, *words, env=None, prefix=(), **options):
     return subprocess.run(
         [*prefix, *HUMLINE, "--data", str(data), *map(str, words)],
-        capture_output=True, text=True, timeout=280, env=os.environ | (env or {}), **options,
+        capture_output=True, text=True, env=os.environ | (env or {}), **options,
     )  # fmt: skip
 
 

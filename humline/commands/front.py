@@ -8,13 +8,12 @@ import threading
 from argparse import ArgumentParser, Namespace
 
 from humline.context import Context
+from humline.options import add_listening, listening_settings
 
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("hosts", nargs="+", metavar="HOST:PORT")
-    parser.add_argument("--listen", metavar="HOST:PORT", help="default 127.0.0.1:5060")
-    parser.add_argument("--allow", action="append", metavar="NETWORK", help="who may call; give it once for each")
-    parser.add_argument("--allow-anyone", action="store_true", default=None, help="take calls from any address")
+    add_listening(parser)
 
 
 def run(context: Context, args: Namespace) -> None:
@@ -24,14 +23,13 @@ def run(context: Context, args: Namespace) -> None:
     from ivr.address import Address
     from ivr.kamailio import Kamailio
     from ivr.preflight import check_front
-    from ivr.systemd import notify
+    from ivr.systemd import heartbeat
 
     try:
         hosts = [Address.parse(host) for host in args.hosts]
     except ValueError as error:
         args.usage_error(str(error))
-    options = {"sip.listen": args.listen, "access.allow": args.allow, "access.allow_anyone": args.allow_anyone}
-    settings, stopping = context.settings_with(options), threading.Event()
+    settings, stopping = context.settings_with(listening_settings(args)), threading.Event()
     logs.set_up()
     check_front(settings)
     for number in signal.SIGINT, signal.SIGTERM:
@@ -40,8 +38,7 @@ def run(context: Context, args: Namespace) -> None:
         Kamailio(settings, hosts, None, lambda ip: logs.warning("refused", reason="source", source=ip))
     ) as front:
         front.start()
-        notify("READY=1")
         logs.info("ready", listen=str(settings.sip.listen), hosts=len(hosts))
         while not stopping.wait(0.5):
             front.keep_running()
-            notify("WATCHDOG=1")
+            heartbeat("ready")

@@ -1,5 +1,6 @@
 import itertools
 import subprocess
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 from dsp.sound_file import write_wav
 from ivr.address import free_address
 from tests.ivr.ears import music, when_heard
-from tests.ivr.service import Service, eventually
+from tests.ivr.service import Service
+from tests.processes import eventually
 from tests.support import hum, song_named
 
 
@@ -42,9 +44,10 @@ def requests(demo, tmp_path_factory):
 @pytest.fixture
 def serve(demo_folder, tmp_path):
     numbers = itertools.count()
-    return lambda *words, data=demo_folder, **settings: Service(
-        data, tmp_path / f"{next(numbers)}.log", *words, **settings
-    )
+    with ExitStack() as cleanup:
+        yield lambda *words, data=demo_folder, **settings: Service(
+            cleanup, data, tmp_path / f"{next(numbers)}.log", *words, **settings
+        )
 
 
 @pytest.fixture

@@ -12,31 +12,22 @@ from ivr.call_log import CallLog
 from ivr.status import ask_health
 from tests.ivr.ears import beeps
 from tests.ivr.raw_phone import RawPhone
+from tests.processes import eventually, running
 from tests.support import HUMLINE
 
 
-def eventually(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
-    return value
-
-
 class Service:
-    def __init__(self, data, log, *words, address=None, prefix=(), command="serve", **settings):
-        """Settings are given as `section_name=value`."""
-        self.data, self.address, self._log = data, address or free_address(), log
+    def __init__(self, cleanup, data, log, *words, address=None, prefix=(), command="serve", **settings):
+        """Settings are given as `section_name=value`. `cleanup` is an exit stack that outlives the test."""
+        self.data, self.address, self._log, self._cleanup = data, address or free_address(), log, cleanup
         defaults = {"dialogue_excerpt_seconds": 4, "monitor_listen": free_address(), "access_calls_per_caller": 0}
         env = {f"HUMLINE_{key.upper()}": str(value) for key, value in (defaults | settings).items()}
+        line = [*prefix, *HUMLINE, "--data", data, command, "--listen", str(self.address), *map(str, words)]
         with log.open("w") as file:
-            self.process = subprocess.Popen(
-                [*prefix, *HUMLINE, "--data", data, command, "--listen", str(self.address), *map(str, words)],
-                env=os.environ | env, stdout=file, stderr=file, start_new_session=True,
-            )  # fmt: skip
+            self.process = cleanup.enter_context(running(line, env=os.environ | env, stdout=file, stderr=file))
 
     def __enter__(self):
-        eventually(lambda: "event=ready" in self.log or self.process.poll() is not None, 240)
+        eventually(lambda: "event=ready" in self.log or self.process.poll() is not None, 150)
         assert self.process.poll() is None, self.log
         return self
 
@@ -82,7 +73,6 @@ class Service:
 
     def call(self, *words, uri=None, prefix=()):
         """Start the built-in softphone. Returns a function that waits for its report."""
-        phone = subprocess.Popen(
-            [*prefix, *HUMLINE, "call", uri or self.uri, "--json", *map(str, words)], stdout=subprocess.PIPE
-        )
-        return lambda: json.loads(phone.communicate(timeout=150)[0])
+        line = [*prefix, *HUMLINE, "call", uri or self.uri, "--json", *map(str, words)]
+        phone = self._cleanup.enter_context(running(line, stdout=subprocess.PIPE))
+        return lambda: json.loads(phone.communicate(timeout=90)[0])

@@ -2,10 +2,9 @@
 
 import os
 import signal
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
@@ -13,8 +12,8 @@ from bench.sipp import run_sipp
 from ivr.address import Address, free_address
 from ivr.kamailio import find_kamailio
 from tests.ivr.raw_phone import RawPhone
-from tests.ivr.service import eventually
 from tests.namespaces import Namespace
+from tests.processes import eventually, running
 from tests.support import rows
 
 REGISTRAR = """#!KAMAILIO
@@ -49,16 +48,11 @@ request_route {{
 """
 
 
-@contextmanager
 def registrar(folder, address, password):
     names = "tm", "sl", "rr", "pv", "textops", "siputils", "usrloc", "registrar", "auth"
     modules = "\n".join(f'loadmodule "{name}.so"' for name in names)
     (folder / "pbx.cfg").write_text(REGISTRAR.format(address=address, password=password, modules=modules))
-    with subprocess.Popen([find_kamailio(), "-DD", "-E", "-f", folder / "pbx.cfg", "-Y", folder]) as process:
-        try:
-            yield
-        finally:
-            process.terminate()
+    return running([find_kamailio(), "-DD", "-E", "-f", folder / "pbx.cfg", "-Y", folder], grace_seconds=2)
 
 
 @pytest.mark.parametrize(("lines", "transport"), [(4, "udp"), (4, "tcp"), (8, "udp")])
@@ -122,7 +116,7 @@ def test_tcp_and_tls_reach_the_workers_behind_kamailio(serve, requests, tls):
 
 
 def test_two_hosts_behind_one_front_and_one_is_killed_under_load(serve, requests, tmp_path):
-    with Namespace() as front, Namespace(front) as one, Namespace(front) as two, ExitStack() as running:
+    with Namespace() as front, Namespace(front) as one, Namespace(front) as two, ExitStack() as services:
         front.run("ip", "link", "add", "lan", "type", "bridge")
         front.run("sh", "-c", "ip address add 10.9.0.1/24 dev lan && ip link set lan up")
         hosts = []
@@ -133,9 +127,9 @@ def test_two_hosts_behind_one_front_and_one_is_killed_under_load(serve, requests
             address = Address(f"10.9.0.{n}", 5060)
             hosts.append(serve("--allow", "10.9.0.1", data=tmp_path / f"host{n}", address=address, prefix=space.prefix))
         for host in hosts:
-            running.enter_context(host)
+            services.enter_context(host)
         door = Address("10.9.0.1", 5060)
-        running.enter_context(
+        services.enter_context(
             serve(*(h.address for h in hosts), "--allow", door.host, command="front", address=door, prefix=front.prefix)
         )
 

@@ -16,8 +16,8 @@ from playback.player import play_chorus
 from tests.band import band_midi, performed, pop_song
 from tests.ivr.ears import beeps, music, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone, header
-from tests.ivr.service import eventually
 from tests.namespaces import Namespace
+from tests.processes import eventually, running
 from tests.support import hum, rows, write_song
 
 
@@ -61,9 +61,8 @@ def test_baresip_hears_the_song_and_its_name(serve, requests, tmp_path):
     # baresip opens sockets on every interface, so it gets a network of its own.
     with Namespace() as space, serve(prefix=space.prefix) as service:
         command = [*space.prefix, "baresip", "-4", "-f", tmp_path, "-t", "80", "-e", f"/dial {service.uri}"]
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as phone:
+        with running(command, grace_seconds=10, stdout=subprocess.DEVNULL):
             eventually(lambda: "event=call_ended" in service.log, 70)
-            phone.terminate()
         (record,) = service.records(1)
     heard = read_sound(next(tmp_path.glob("*-dec.wav")))
     title = spoken("title_and_artist", title="Greensleeves", artist="Traditional")

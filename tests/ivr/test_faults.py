@@ -13,8 +13,8 @@ from ivr.status import ask_health
 from playback.synth import find_soundfont
 from tests.ivr.ears import beeps, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone
-from tests.ivr.service import eventually
 from tests.namespaces import Namespace
+from tests.processes import eventually
 from tests.support import rows, run
 
 

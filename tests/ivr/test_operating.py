@@ -21,7 +21,7 @@ from ivr.access import RateLimit, caller_id
 from ivr.address import free_address
 from tests.ivr.ears import spoken, when_heard
 from tests.ivr.raw_phone import RawPhone
-from tests.ivr.service import eventually
+from tests.processes import eventually
 from tests.support import ROOT, one_line_error, rows, run
 
 
@@ -79,19 +79,34 @@ def test_a_caller_id_stays_text_everywhere(serve):
     assert not re.search(r'(^|,)"?=', run(service.data, "calls", "--csv").stdout, re.M)
 
 
-def test_health_metrics_status_and_systemd(serve, requests, tmp_path):
+def test_systemd_learns_of_readiness_even_if_its_queue_was_full(serve):
+    def hears(state):
+        return eventually(lambda: state in [systemd.recv(100) for _ in range(4)], 60)
+
+    name = str(free_address())
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0{name}")
+        systemd.settimeout(20)
+        service = serve(prefix=["env", f"NOTIFY_SOCKET=@{name}"])
+        assert systemd.recv(100) == b"WATCHDOG=1"
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as crowd, pytest.raises(BlockingIOError):
+            for _ in range(10_000):
+                crowd.sendto(b"", socket.MSG_DONTWAIT, systemd.getsockname())
+        with service:
+            assert hears(b"WATCHDOG=1\nREADY=1")
+            with service.dial():
+                service.process.terminate()
+                assert hears(b"WATCHDOG=1\nSTOPPING=1")
+
+
+def test_health_metrics_and_status(serve, requests):
     def get(path):
-        connection = HTTPConnection(*monitor)
+        connection = HTTPConnection(*monitor, timeout=20)
         connection.request("GET", path)
         return connection.getresponse().read().decode()
 
-    monitor, systemd = free_address(), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-    systemd.bind(f"\0{monitor}")
-    with systemd, serve(prefix=["env", f"NOTIFY_SOCKET=@{monitor}"], monitor_listen=monitor) as service:
-        systemd.settimeout(20)
-        while (state := systemd.recv(100)) != b"READY=1":
-            assert state == b"WATCHDOG=1"
-        assert systemd.recv(100) == b"WATCHDOG=1"
+    monitor = free_address()
+    with serve(monitor_listen=monitor) as service:
         with service.dial() as phone:
             assert requests[1].is_answered(phone)
             assert (json.loads(get("/health"))["busy"], rows(service.data, "status")[0]["status"]) == (1, "ok")

@@ -5,7 +5,6 @@ import shutil
 import signal
 import sqlite3
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -14,6 +13,7 @@ import pytest
 from dsp.sound_file import write_wav
 from midi_library.catalog import Catalog
 from tests.namespaces import Namespace
+from tests.processes import eventually, running
 from tests.support import HUMLINE, ROOT, hum, one_line_error, rows, run, song_named, write_song
 
 SONGS = 500
@@ -28,9 +28,7 @@ def folder(tmp_path_factory):
 
 
 def start_import(data, folder):
-    return subprocess.Popen(
-        [*HUMLINE, "--data", data, "catalog", "add", folder, "--json"], stdout=subprocess.PIPE, start_new_session=True
-    )
+    return running([*HUMLINE, "--data", data, "catalog", "add", folder, "--json"], stdout=subprocess.PIPE)
 
 
 def assert_whole(data):
@@ -58,23 +56,19 @@ def test_kill_9_at_each_stage(folder, tmp_path, sign):
             while not (tmp_path / sign).exists() and importer.poll() is None:
                 importer.stdout.read()
         importer.kill()
-    assert importer.returncode == -signal.SIGKILL
+        assert importer.wait() == -signal.SIGKILL
+        assert eventually(lambda: is_empty(importer.pid), 20), "the import's workers must end with it"
     (check,) = rows(tmp_path, "catalog", "check")
     assert check["ok"]
     assert check["songs"] > 0 or sign != "reported"
     assert {row["status"] for row in rows(tmp_path, "catalog", "add", folder)} <= {"added", "unchanged"}
     assert_whole(tmp_path)
-    deadline = time.monotonic() + 20
-    while not is_empty(importer.pid):
-        assert time.monotonic() < deadline, "the import's workers outlived it"
-        time.sleep(0.1)
 
 
 def test_two_imports_at_once(folder, tmp_path):
-    importers = [start_import(tmp_path, folder) for _ in range(2)]
-    with ThreadPoolExecutor() as pool:
-        output = b"".join(pool.map(lambda importer: importer.communicate()[0], importers))
-    assert [importer.returncode for importer in importers] == [0, 0]
+    with ThreadPoolExecutor() as pool, start_import(tmp_path, folder) as one, start_import(tmp_path, folder) as other:
+        output = b"".join(pool.map(lambda importer: importer.communicate()[0], (one, other)))
+    assert (one.returncode, other.returncode) == (0, 0)
     assert output.count(b'"added"') == SONGS
     assert_whole(tmp_path)
 
