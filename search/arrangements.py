@@ -1,10 +1,12 @@
 """Finds another arrangement of a piece, in any key, tempo or instrument, by aligning strings of pitch-class codes.
 
 After Murase and colleagues. The dynamic programming is pruned by running it first on sums of four slices, at a
-sixteenth of the cost; only the places and keys that do well there are aligned slice by slice.
+sixteenth of the cost; only the places and keys that do well there are aligned slice by slice. The best of
+those are judged once more, at a steady beat.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -13,14 +15,26 @@ from dsp.harmony import slices_of_sound, unit_rows, vectors_of
 from search.lines import Arrays
 from search.method import Ranking, Shard
 from search.places import Place, best_places, edges_of, ranking_of
+from search.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 
 POOL, STRETCH = 4, 16  # slices in a coarse step; coarse steps that put up one candidate
 KEPT = 400  # candidates that are aligned in full: more is slower, and finds more in a large catalog
 BEND_COST = 0.25  # for each slice that one side has and the other lacks
 COMMON_SHARE = 0.6  # of the query's mean that is taken off, since being in the same key proves little
+LEADERS, STEADY_SHARE = 60, 0.65  # places judged at a steady beat, and how much of their score that is
 LEAST_SLICES = 16
 CROWD_RANK = 150
 EVEN_ODDS_LEAD, ODDS_PER_LEAD = 0.07, 60.0  # of a score over what chance gives, as a share of a perfect one
+
+
+class Aligned(NamedTuple):
+    """Columns, one row for each candidate of a shard."""
+
+    songs: np.ndarray
+    keys: np.ndarray
+    scores: np.ndarray  # as shares of a perfect one
+    starts: np.ndarray
+    ends: np.ndarray
 
 
 class Arrangements:
@@ -36,7 +50,8 @@ class Arrangements:
         return {"codes": codes, "coarse": coarse, "starts": slices["start"].copy(), "song_edges": edges_of(features)}
 
     def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int, kept: int = KEPT) -> Ranking:
-        vectors = vectors_of(slices_of_sound(samples)["code"])
+        heard = slices_of_sound(samples)
+        vectors = vectors_of(heard["code"])
         if len(vectors) < LEAST_SLICES or not shards:
             return Ranking(via="arrangement")
         fine, coarse = (own - np.float32(COMMON_SHARE) * own.mean(axis=0) for own in (vectors, _pooled(vectors)))
@@ -48,15 +63,15 @@ class Arrangements:
             for shard, own in zip(shards, rough, strict=True)
         ]
 
-        scores = np.sort(np.concatenate([own[1] for own in aligned]))[::-1]
-        slices = sum(len(shard.arrays["codes"]) for shard in shards)
-        perfect = float(np.linalg.norm(fine, axis=1).mean()) + 1e-6
-        chance = _chance_score(scores / perfect, len(fine), slices)
+        scores = np.sort(np.concatenate([own.scores for own in aligned]))[::-1]
+        chance = _chance_score(scores, len(fine), sum(len(shard.arrays["codes"]) for shard in shards))
+        beat, bar = on_the_beat(Timed(heard["start"], fine)), scores[:LEADERS].min(initial=1)
+        gains = [_steady_gains(beat, shard, own, bar) for shard, own in zip(shards, aligned, strict=True)]
+        usual = np.nanmedian(np.concatenate(gains)) if len(scores) else 0  # most leaders are other music
         places: list[Place] = []
-        for shard, (songs, own, starts, ends) in zip(shards, aligned, strict=True):
-            places += best_places(
-                shard, songs, ODDS_PER_LEAD * (own / perfect - chance - EVEN_ODDS_LEAD), starts, top, ends
-            )
+        for shard, own, gain in zip(shards, aligned, gains, strict=True):
+            leads = own.scores + STEADY_SHARE * np.nan_to_num(gain - usual) - chance
+            places += best_places(shard, own.songs, ODDS_PER_LEAD * (leads - EVEN_ODDS_LEAD), own.starts, top, own.ends)
         return ranking_of(places, 0, "arrangement")
 
 
@@ -80,8 +95,8 @@ def _rough_scores(query: np.ndarray, shard: Shard) -> np.ndarray:
     return np.where(shard.live[songs].any(axis=0), scores, -2)
 
 
-def _align(keys: list[np.ndarray], shard: Shard, candidates: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Columns of (song, score, start second, end second), one row for each (key, stretch)."""
+def _align(keys: list[np.ndarray], shard: Shard, candidates: np.ndarray) -> Aligned:
+    """`candidates` are rows of (key, stretch)."""
     codes, times, edges = shard.arrays["codes"], shard.arrays["starts"], shard.arrays["song_edges"]
     reach = 2 * len(keys[0])
     slices = np.arange(-reach, (STRETCH + 1) * POOL) + candidates[:, 1:] * STRETCH * POOL
@@ -92,7 +107,22 @@ def _align(keys: list[np.ndarray], shard: Shard, candidates: np.ndarray) -> tupl
     )
     firsts, lasts = (np.clip(slices[:, 0] + own, 0, len(codes) - 1) for own in (firsts, lasts))
     songs = np.searchsorted(edges, (firsts + lasts) // 2, side="right") - 1
-    return songs, scores, times[np.maximum(firsts, edges[songs])], times[np.minimum(lasts + 1, edges[songs + 1] - 1)]
+    starts, ends = times[np.maximum(firsts, edges[songs])], times[np.minimum(lasts + 1, edges[songs + 1] - 1)]
+    return Aligned(songs, candidates[:, 0], scores / (np.linalg.norm(keys[0], axis=1).mean() + 1e-6), starts, ends)
+
+
+def _steady_gains(beat: np.ndarray, shard: Shard, aligned: Aligned, bar: float) -> np.ndarray:
+    """How much more each place scores at a steady beat. NaN for those below the `bar`, which are not tried."""
+    gains, edges = np.full(len(aligned.songs), np.nan), shard.arrays["song_edges"]
+    for n in np.flatnonzero(aligned.scores >= bar):
+        song, key, score, start, end = (column[n] for column in aligned)
+        moments, own = moments_around(beat, start, end), slice(edges[song], edges[song + 1])
+        times, codes = shard.arrays["starts"][own], shard.arrays["codes"][own]
+        first, last = np.searchsorted(times, moments[[0, -1]])
+        near = slice(max(0, first - 1), last + 1)
+        stored = Timed(times[near], vectors_of(codes[near])).at(moments)
+        gains[n] = steady_fit(np.roll(beat, key, axis=1), stored) - score
+    return gains
 
 
 @njit(cache=True, fastmath=True, nogil=True)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from dsp import RATE
 from dsp.fingerprint import PHASES, fingerprint
+from dsp.harmony import unit_rows
 from dsp.peaks import find_holes
 from dsp.phone_line import mix, over_line
 from dsp.sound_file import write_wav
@@ -18,6 +19,7 @@ from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
 from search.identify import FINGERPRINTS
+from search.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.under_speech import UnderSpeech, matching_offsets
 from tests.band import band_midi, performed
 from tests.ivr.ears import when_heard
@@ -134,6 +136,18 @@ def test_another_arrangement_in_another_key_and_tempo_on_other_instruments(music
     hit = answer.hits[0]
     assert (answer.status, hit.id, hit.via, hit.start_tick is None) == ("match", seed, "arrangement", seed < MIDI_ID)
     assert hit.start_seconds == pytest.approx(12, abs=1)
+
+
+def test_the_steady_beat_forgives_other_slices_and_another_tempo_but_no_bending():
+    rng = np.random.default_rng(0)
+    song = Timed(np.arange(120) * 0.5, unit_rows(rng.standard_normal((120, 12)).astype(np.float32)))
+
+    def fit(starts):
+        beat = on_the_beat(Timed(starts, np.repeat(song.vectors[40:70], 2, axis=0)))
+        return steady_fit(beat, song.at(moments_around(beat, 20, 35)))
+
+    assert min(fit(np.arange(60) * 0.25 * pace) for pace in (0.7, 1, 1.4)) > 0.85
+    assert fit(np.cumsum(np.repeat([0.15, 0.35, 0.15, 0.35], 15))) < 0.5
 
 
 def test_a_hum_is_still_a_hum(music):
