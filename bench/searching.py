@@ -13,6 +13,7 @@ from dsp.sound_file import write_wav
 from midi_library.catalog import Catalog
 from midi_library.shard_file import read_shard, write_shard
 from scripts.training.corpus import arguments
+from search.effort import SCAN
 from search.method import Ranking, Shard
 from search.tuned import Tuned
 
@@ -73,7 +74,7 @@ def main() -> None:
         Tuned().rank_hum(hum, everything, 5)
     indexed, scanned = (
         measure([partial(method.rank_hum, hum, shards, 5) for hum in hums])
-        for method in (Tuned(), Tuned(aligned_cells=np.inf))
+        for method in (Tuned(), Tuned(efforts=(SCAN,)))
     )
     report(
         "against a scan",

@@ -12,7 +12,7 @@ from dsp.onsets import Onsets, find_onsets
 from dsp.spectrum import HOP, frames, magnitudes, to_pitch
 from scripts.training.corpus import arguments
 from search.costs import Costs
-from search.proposals import ALIGNED_CELLS
+from search.effort import GLANCE, THOROUGH
 from search.tuned import Tuned
 
 
@@ -46,8 +46,9 @@ VARIANTS: dict[str, tuple[Callable[[np.ndarray, Hum], Hum], Tuned]] = {
     "the published onset rule": (with_published_onsets, Tuned()),
     "a fixed key": (as_heard, Tuned(costs=Costs(key_follow=0, settling=0.5))),
     "no filter": (as_heard, Tuned(filter_strength=0)),
-    "a twentieth aligned": (as_heard, Tuned(aligned_cells=ALIGNED_CELLS / 20)),
-    "a twentieth aligned, no filter": (as_heard, Tuned(aligned_cells=ALIGNED_CELLS / 20, filter_strength=0)),
+    "no glance": (as_heard, Tuned(efforts=(THOROUGH,))),
+    "only the glance": (as_heard, Tuned(efforts=(GLANCE,))),
+    "only the glance, no filter": (as_heard, Tuned(efforts=(GLANCE,), filter_strength=0)),
 }
 
 

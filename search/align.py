@@ -126,7 +126,7 @@ def _advance(
     Every value is float32 and every choice is a select, so that the loop compiles to wide instructions.
     """
     sung, length, gain, pitch_price, long_price, short_price = span[0], span[1], span[2], span[3], span[4], span[5]
-    back, zero, one = np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
+    key_follow, back, zero, one = span[7], np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
     for n in range(cells.shape[1] - MOST_MERGED):
         j = np.uint64(n + MOST_MERGED)
         i = j - back
@@ -142,8 +142,10 @@ def _advance(
         score += _pick(opening, f32(costs.opening_gain) * gain, gain - cost) - priced[2, j]
 
         off_limit, late_limit = f32(costs.key_limit) + f32(2) * doubt, f32(costs.tempo_limit) + doubt
-        key += _pick(opening, off, _clip(doubt, f32(costs.key_follow), one) * _clip(off, -off_limit, off_limit))
-        tempo += _pick(opening, late, _clip(doubt, f32(costs.tempo_follow), one) * _clip(late, -late_limit, late_limit))
+        key += _pick(opening, off, _clip(doubt, key_follow, one) * _clip(off, -off_limit, off_limit))
+        telling = _pick(late > zero, one, _clip(one - f32(costs.rest_doubt) * (one - priced[4, j]), zero, one))
+        tempo_follow = telling * _clip(doubt, f32(costs.tempo_follow), one)
+        tempo += _pick(opening, late, tempo_follow * _clip(late, -late_limit, late_limit))
         better = score > held[0]
         cells[SCORE, j] = _pick(better, score, held[0])
         cells[KEY, j] = _pick(better, key, held[1])

@@ -13,7 +13,7 @@ from numba import njit
 from dsp.fingerprint import FRAME_SECONDS, PHASES, fingerprint
 from search.bits import bit_count
 from search.lines import Arrays
-from search.method import Ranking, Shard
+from search.method import Ranking, Shard, best_of_each
 from search.places import Place, best_places, edges_of, raised_bar, ranking_of
 
 ROWS, STRIDE, KEY_BYTES = 3, 4, 8
@@ -66,8 +66,7 @@ class Fingerprints:
             songs = np.clip(np.searchsorted(edges, starts // PHASES + frames // 2, side="right") - 1, 0, len(edges) - 2)
             leads = _leads(query, rows, starts, edges[songs], edges[songs + 1])
             seconds = (starts / PHASES - edges[songs]) * FRAME_SECONDS
-            order = np.argsort(-leads)
-            apart = leads[order[np.unique(starts[order] // (3 * PHASES), return_index=True)[1]]]
+            apart = leads[best_of_each(starts // (3 * PHASES), leads)]
             bar = raised_bar(EVEN_ODDS_LEAD, HIGHEST_BAR, apart, DECOY_RANK)
             places += best_places(shard, songs, ODDS_PER_LEAD * (leads - bar), seconds, top)
         return ranking_of(places, len(codes) * FRAME_SECONDS / PHASES + 0.2, "recording")

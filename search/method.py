@@ -60,6 +60,12 @@ class Ranking:
         return self.refusal or ("match" if best >= MATCH_CHANCE else "unsure" if best >= GUESS_CHANCE else "no_match")
 
 
+def best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The place of each group's highest score, best group first."""
+    order = np.argsort(-scores, kind="stable")
+    return order[np.sort(np.unique(groups[order], return_index=True)[1])]
+
+
 class Method(Protocol):
     @property
     def name(self) -> str: ...

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from search.method import Candidate, Ranking, Shard, Via
+from search.method import Candidate, Ranking, Shard, Via, best_of_each
 
 DECOY_RATIO = 2.25
 
@@ -31,9 +31,8 @@ def best_places(
     shard: Shard, songs: np.ndarray, odds: np.ndarray, starts: np.ndarray, top: int, ends: np.ndarray | None = None
 ) -> list[Place]:
     """The best place in each of the `top` best live songs."""
-    order = np.argsort(-odds, kind="stable")
-    order = order[shard.live[songs[order]]]
-    order = order[np.sort(np.unique(songs[order], return_index=True)[1])[:top]]
+    order = best_of_each(songs, odds)
+    order = order[shard.live[songs[order]]][:top]
     return [
         Place(int(shard.song_ids[songs[n]]), float(odds[n]), float(starts[n]), None if ends is None else float(ends[n]))
         for n in order

@@ -15,7 +15,6 @@ FILTER_STRENGTH = 0.5  # 0 judges a neighbour by its fit alone, 1 only by how it
 TYPICAL_CROWD = 23.0
 SPREAD_NOTES = 10  # neighbours that put the hum's start this close together support one passage
 MARGIN_NOTES = 4
-ALIGNED_CELLS = 1_000_000  # song notes times hum onsets: the alignment's budget
 
 
 class Passages(NamedTuple):

@@ -10,6 +10,7 @@ from search.costs import Costs
 
 MOST_PIECES = 5
 MERGED_SECONDS = (0.22, 0.6)  # a span must be this long to stand for two notes, and for three
+USUAL_SOUND = 0.3  # seconds of voice in a note
 MOST_PASSED = 3.6  # a span runs over onsets whose surprise adds up to no more than this
 
 
@@ -52,7 +53,8 @@ def find_spans(hum: Hum) -> Spans:
 
 
 def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
-    """Shaped (spans, 7): pitch, log length, gain; prices for off pitch, long and short; the notes it may be."""
+    """Shaped (spans, 8): pitch, log length, gain; prices for off pitch, long and short; the notes it may be; how far
+    the key follows it."""
     gain = (
         costs.step_gain
         + costs.onset_gain * spans.expected
@@ -61,14 +63,15 @@ def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
         - costs.weak_onset * spans.weak
         - costs.passed_onset * spans.passed
     )
-    exactness = spans.seconds / (spans.seconds + costs.brief_ease)
+    exactness, sound = spans.seconds / (spans.seconds + costs.brief_ease), np.clip(spans.sound, 0.02, 0.8)
     columns = (
         spans.pitch,
         np.log(spans.seconds),
         gain,
-        costs.pitch * (np.clip(spans.sound, 0.02, 0.8) / 0.3) ** costs.pitch_power,
+        costs.pitch * (sound / USUAL_SOUND) ** costs.pitch_power,
         costs.longer * exactness / (1 + costs.pause_ease * spans.pause),
         costs.shorter * exactness * (spans.last < spans.last[-1]),  # the hum may stop in the middle of a note
         1 + (spans.passed < 1) * np.searchsorted(MERGED_SECONDS, spans.seconds),
+        costs.key_follow * sound / (sound + costs.key_brief) * (1 + costs.key_brief / USUAL_SOUND),
     )
     return np.stack(columns, axis=1).astype(np.float32)

@@ -13,17 +13,18 @@ from dsp.notes import Hum, hear
 from search.align import Aligner, Notes, Path
 from search.confidence import circumstances, log_odds
 from search.costs import Costs
+from search.effort import GLANCE, SETTLED_ODDS, THOROUGH, Effort
 from search.just_play import overlay_of, start_note
 from search.lines import Arrays, lay_out
-from search.method import Candidate, Ranking, Shard
-from search.proposals import ALIGNED_CELLS, FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
+from search.method import Candidate, Ranking, Shard, best_of_each
+from search.proposals import FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
 from search.screening import may_be_tuneless, refusal_of
-from search.spans import Spans, find_spans
+from search.spans import find_spans
 from search.window_index import build_index, find_neighbours
 from search.windows import draw_hum, encode
 
 LAYOUT = 1  # raise it when the arrays of the index change
-FINALISTS = 30  # lines that are aligned in full, with jumps
+SPARE_LINES = 10  # finalists beyond the songs asked for, since some are further lines or versions of one song
 TRUST_WEIGHT, LEAST_TRUST = 0.5, 0.01  # how far a line that is probably not the tune is marked down
 CAREFUL_STARTS = 8  # songs further down are seldom played, and start on their first matched note
 REACH_NOTES = 200  # how far from its best passage a finalist's path may go
@@ -42,7 +43,7 @@ class Tuned:
     name, feature, shard_rows = "tuned", "melody", 4_000_000
     costs: Costs = field(default_factory=Costs)
     filter_strength: float = FILTER_STRENGTH
-    aligned_cells: float = ALIGNED_CELLS
+    efforts: tuple[Effort, ...] = GLANCE, THOROUGH
 
     @property
     def _encoder(self) -> Weights:
@@ -65,11 +66,13 @@ class Tuned:
         if not shards:
             return Ranking()
         spans = find_spans(hum)
-        finalists, cues = self.finalists(hum, spans, shards, max(FINALISTS, top + 10))
-        scores = np.array([finalist.path.score for finalist in finalists])
-        odds = log_odds(scores, cues, load_weights("search", "confidence"))
-        odds += TRUST_WEIGHT * np.log([max(finalist.trust, LEAST_TRUST) for finalist in finalists])
-        aligner, candidates = Aligner(spans, self.costs), dict[int, Candidate]()
+        aligner = Aligner(spans, self.costs)
+        for effort in self._efforts_for(hum, shards):
+            finalists, cues = self.finalists(hum, aligner, shards, effort, max(effort.finalists, top + SPARE_LINES))
+            odds = _odds_of(finalists, cues, effort)
+            if odds.max(initial=0) >= SETTLED_ODDS and len({finalist.song_id for finalist in finalists}) >= top:
+                break
+        candidates: dict[int, Candidate] = {}
         for n in np.argsort(-odds, kind="stable"):
             song_id, first, notes, path, _ = finalists[n]
             if song_id not in candidates:
@@ -80,33 +83,46 @@ class Tuned:
         ranking = Ranking(list(candidates.values()))
         return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
 
-    def passages(self, hum: Hum, shards: Sequence[Shard]) -> Passages:
+    def _efforts_for(self, hum: Hum, shards: Sequence[Shard]) -> list[Effort]:
+        *quick, last = self.efforts
+        if _fits_whole(hum, shards, last):
+            return [last]
+        return [*(effort for effort in quick if len(hum.notes) >= effort.least_notes), last]
+
+    def passages(self, hum: Hum, shards: Sequence[Shard], effort: Effort) -> Passages:
         """What the index proposes; or everything, when that is no more than would be aligned anyway."""
-        budget = self.aligned_cells / len(hum.edges)
-        if sum(len(shard.arrays["pitches"]) for shard in shards) <= budget:
+        if _fits_whole(hum, shards, effort):
             return every_line(shards)
-        pictures, firsts = draw_hum(hum.notes)
-        neighbours = find_neighbours(encode(pictures, self._encoder, "hum"), shards, self._encoder)
+        pictures, firsts = draw_hum(hum.notes, effort.window_notes)
+        neighbours = find_neighbours(encode(pictures, self._encoder, "hum"), shards, self._encoder, effort)
         votes = distinctive_votes(neighbours.fits, self.filter_strength)
-        return propose(neighbours, votes, firsts, len(hum.notes), shards, int(budget))
+        return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_cells / len(hum.edges)))
 
     def finalists(
-        self, hum: Hum, spans: Spans, shards: Sequence[Shard], count: int
+        self, hum: Hum, aligner: Aligner, shards: Sequence[Shard], effort: Effort, count: int
     ) -> tuple[list[Finalist], np.ndarray]:
         """(the best lines, each aligned in full; the `circumstances` in which they scored)."""
-        aligner, passages = Aligner(spans, self.costs), self.passages(hum, shards)
+        passages = self.passages(hum, shards, effort)
         scores = np.zeros(len(passages.lines))
         for number, (arrays, _, _) in enumerate(shards):
             own = passages.shards == number
             scores[own] = aligner.scores(Notes(arrays["pitches"], arrays["gaps"]), passages.bounds[own])
-        order = np.argsort(-scores, kind="stable")
-        order = order[np.sort(np.unique((passages.shards << 32 | passages.lines)[order], return_index=True)[1])]
+        order = best_of_each(passages.shards << 32 | passages.lines, scores)
         finalists = [
             _align_in_full(aligner, shards[passages.shards[n]], passages.lines[n], passages.bounds[n])
             for n in order[:count]
         ]
         cues = circumstances(hum, aligner.flawless_score(), scores[order], shards)
         return [finalist for finalist in finalists if len(finalist.path.spans)], cues
+
+
+def _fits_whole(hum: Hum, shards: Sequence[Shard], effort: Effort) -> bool:
+    return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_cells
+
+
+def _odds_of(finalists: list[Finalist], cues: np.ndarray, effort: Effort) -> np.ndarray:
+    scores, trusts = np.array([(own.path.score, max(own.trust, LEAST_TRUST)) for own in finalists]).reshape(-1, 2).T
+    return log_odds(scores, cues, load_weights("search", "confidence"), effort.name) + TRUST_WEIGHT * np.log(trusts)
 
 
 def _align_in_full(aligner: Aligner, shard: Shard, line: int, passage: np.ndarray) -> Finalist:

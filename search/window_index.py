@@ -10,6 +10,7 @@ from numba import njit
 from dsp.network import Weights
 from search.cells import BLOCK, CODE_SCALE, DIMENSIONS, QUERY_SCALE, cell_count, nearest_cells, to_blocks, to_codes
 from search.cores import usable_cores
+from search.effort import Effort
 from search.lines import Arrays
 from search.method import Shard
 from search.windows import draw, encode, song_windows
@@ -17,8 +18,6 @@ from search.windows import draw, encode, song_windows
 FILING_GROUPS = 2  # groups tried when a window is filed: more finds a slightly better cell, and slows an import
 PROBING_GROUPS = 8
 PROBES = (3, 24)  # the fewest and most cells that a hum window looks in
-SCAN_BUDGET = 800_000  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
-NEIGHBOURS = 63  # odd, so that every parent in the heap has two children
 ENCODED_AT_ONCE = 2048
 
 
@@ -51,12 +50,12 @@ def build_index(lines: Arrays, weights: Weights) -> Arrays:
     }
 
 
-def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weights) -> Neighbours:
+def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weights, effort: Effort) -> Neighbours:
     cell_size = sum(len(shard.arrays["window_notes"]) for shard in shards) / cell_count(weights)
-    probes = int(np.clip(SCAN_BUDGET / (len(vectors) * cell_size + 1), *PROBES))
+    probes = int(np.clip(effort.compared / (len(vectors) * cell_size + 1), *PROBES))
     cells = nearest_cells(vectors, weights, PROBING_GROUPS, probes)
     queries = np.rint(vectors * QUERY_SCALE).astype(np.int16)
-    fits = np.full((len(vectors), NEIGHBOURS), -CODE_SCALE * QUERY_SCALE, np.int16)
+    fits = np.full((len(vectors), effort.neighbours), -CODE_SCALE * QUERY_SCALE, np.int16)
     places = np.full(fits.shape, -1)
     # Best cells first, to raise the bar early; then cell by cell, so that windows which share one find it in the cache.
     visits = np.argsort(cells + cell_count(weights) * (np.arange(probes) > 0), axis=None)
@@ -117,7 +116,7 @@ def _scan(
 @njit(cache=True, nogil=True, inline="always")
 def _replace_least(fits: np.ndarray, places: np.ndarray, row: int, fit: int, place: int) -> None:
     parent = 0
-    while 2 * parent + 2 < NEIGHBOURS:
+    while 2 * parent + 2 < fits.shape[1]:
         child = 2 * parent + 1 + (fits[row, 2 * parent + 2] < fits[row, 2 * parent + 1])
         if fits[row, child] >= fit:
             break

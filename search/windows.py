@@ -10,7 +10,6 @@ from numba import njit
 from dsp.network import Weights, dense_stack
 
 SONG_WINDOW_NOTES = (7, 12)  # the short one serves slow tunes and flawed hums; the long one is rarer in a big catalog
-HUM_WINDOW_NOTES = range(5, 15)  # wider, since a hum gains and loses notes
 SAME_PITCH, SAME_BREATH = 0.8, 0.3  # semitones and seconds within which the plainer reading joins two notes
 LEAST_JOINED = 2  # fewer joins than this in a window the encoder forgives anyway
 SAMPLES = 32
@@ -55,8 +54,8 @@ def draw(pitches: np.ndarray, gaps: np.ndarray, chances: np.ndarray, windows: np
     return pictures.reshape(len(windows), 3 * SAMPLES)
 
 
-def draw_hum(notes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(pictures, the note on which each begins) for every window of a hum's `dsp.notes.NOTE`s.
+def draw_hum(notes: np.ndarray, sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """(pictures, the note on which each begins) for every window of those `sizes` in a hum's `dsp.notes.NOTE`s.
 
     Singers give each syllable a note where the score may hold one, so a plainer reading of the hum is drawn too.
     """
@@ -66,7 +65,7 @@ def draw_hum(notes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distinct = np.flatnonzero((moves > SAME_PITCH) | (np.append(0, (lengths - notes["seconds"])[:-1]) > SAME_BREATH))
     pictures, firsts = [], []
     for kept in np.arange(len(notes)), distinct:
-        windows = np.array([(n, size) for size in HUM_WINDOW_NOTES for n in range(len(kept) - size + 1)], np.int64)
+        windows = np.array([(n, size) for size in sizes for n in range(len(kept) - size + 1)], np.int64)
         windows, edges = windows.reshape(-1, 2), np.append(kept, len(notes))
         if kept is distinct:
             windows = windows[edges[windows.sum(axis=1)] - edges[windows[:, 0]] >= windows[:, 1] + LEAST_JOINED]

@@ -1,11 +1,12 @@
 """Fit `search/weights/confidence.npz` to the fitting hums.
 
 Each hum is searched for among a few songs (2 to 400), among 2,000 and among 20,000, and counted both
-with its song and without it.
+with its song and without it. Each effort gets weights of its own.
 """
 
 import pickle
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +17,16 @@ from dsp.network import Weights
 from scripts.training.corpus import arguments
 from scripts.training.layers import fit, save_weights, seed_everything, weights_of
 from scripts.training.trials import HUMMED, load_catalog, load_hums, only
+from search.align import Aligner
+from search.costs import Costs
+from search.effort import GLANCE, SCAN, THOROUGH
 from search.screening import refusal_of
 from search.spans import find_spans
 from search.tuned import Tuned
 
 RIVALS = 16
 ABSENT_SHARE = 0.2  # of callers, supposed to hum a song that the catalog lacks
-Trial = tuple[str, str, np.ndarray, np.ndarray, np.ndarray]  # collection, catalog, scores, which are right, cues
+Trial = tuple[str, np.ndarray, np.ndarray, np.ndarray]  # effort, scores, which are right, cues
 
 
 def run_trials(data: Path, work: Path, part: str, lines: tuple[str, ...]) -> Iterator[Trial]:
@@ -31,19 +35,20 @@ def run_trials(data: Path, work: Path, part: str, lines: tuple[str, ...]) -> Ite
         for recording, hum in load_hums(data, work, collection, part, line)[:: 2 if collection == "mir-qbsh" else 1]:
             if refusal_of(hum):
                 continue
-            spans, true_ids = find_spans(hum), large.ids_of(recording)
+            aligner, true_ids = Aligner(find_spans(hum), Costs()), large.ids_of(recording)
             few = only(small, np.append(rng.choice(len(small.names), int(np.exp(rng.uniform(0, 6)))), true_ids))
-            for name, shards in {"large": large.shards, "small": small.shards, "few": few}.items():
-                method = Tuned(aligned_cells=np.inf) if shards is few else Tuned()
-                finalists, cues = method.finalists(hum, spans, shards, 2 * RIVALS)
+            for shards, effort in (few, SCAN), *product((large.shards, small.shards), (GLANCE, THOROUGH)):
+                if len(hum.notes) < effort.least_notes:
+                    continue
+                finalists, cues = Tuned().finalists(hum, aligner, shards, effort, 2 * RIVALS)
                 songs = list({finalist.song_id: finalist.path.score for finalist in finalists[::-1]}.items())
                 songs = sorted(songs, key=lambda song: -song[1])[:RIVALS]
                 ids, scores = np.array(songs + [(-1, -500)] * (RIVALS - len(songs))).T
-                yield collection, name, scores, np.isin(ids, true_ids), cues
+                yield effort.name, scores, np.isin(ids, true_ids), cues
 
 
 def train(trials: list[Trial]) -> Weights:
-    scores, right, cues = (torch.from_numpy(np.array(column)) for column in list(zip(*trials, strict=True))[2:])
+    scores, right, cues = (torch.from_numpy(np.array(column)) for column in list(zip(*trials, strict=True))[1:])
     start = {"scale": [-0.7, 0, 0], "chance": [0, 0, 0, 0, 0.5, 0, 0, 0]}
     model = nn.ParameterDict({name: torch.tensor(values, dtype=torch.float64) for name, values in start.items()})
     truths, absent = torch.cat([right, ~right.any(1, keepdim=True)], 1), torch.zeros(len(trials), 1)
@@ -63,8 +68,14 @@ def main() -> None:
     args = arguments(__doc__).parse_args()
     seed_everything(args.threads)
     if not (kept := args.work / "fit.trials").exists():
-        kept.write_bytes(pickle.dumps(list(run_trials(args.data, args.work, "fit", ("landline", "hard-0", "hard-1")))))
-    save_weights("search", "confidence", train(pickle.loads(kept.read_bytes())))
+        kept.write_bytes(
+            pickle.dumps(list(run_trials(args.data, args.work, "fit", ("landline", "hard-0", "hard-1", "brief"))))
+        )
+    trials, weights = pickle.loads(kept.read_bytes()), Weights()
+    for effort in GLANCE.name, THOROUGH.name:
+        fitted = train([trial for trial in trials if trial[0] == effort])
+        weights |= {f"{effort}.{name}": values for name, values in fitted.items()}
+    save_weights("search", "confidence", weights)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Fit the alignment's costs to the fitting hums, and print them for `search/costs.py`.
 
 Each hum's true song has to outscore its closest rivals among 20,000 songs. The slope of that loss is taken by finite
-differences, since a score is the maximum over many paths.
+differences, since a score is the maximum over many paths. The values printed are halfway from the start to the fit,
+which does better on other singers and songs than either.
 """
 
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from scripts.training.corpus import arguments
 from scripts.training.trials import HUMMED, load_catalog, load_hums, only
 from search.align import Aligner, Notes
 from search.costs import Costs
+from search.effort import SCAN, THOROUGH
 from search.screening import refusal_of
 from search.spans import Spans, find_spans
 from search.tuned import Tuned
 
 RIVALS, BATCH, NUDGE, SCALE = 24, 48, 0.08, 0.5
+WON_MARGIN = 20  # a hum that leads by more has nothing to teach
 FIXED = ("jump",)  # the scores that choose the finalists do not use it
 
 
@@ -34,22 +37,23 @@ def loss_of(contests: list[Contest], costs: Costs) -> float:
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--steps", type=int, default=300)
     args = parser.parse_args()
     rng, method, catalog = np.random.default_rng(0), Tuned(), load_catalog(args.data, args.work, "large")
     contests, shares = [], []
-    for collection, line in ((collection, line) for collection in HUMMED for line in ("landline", "hard-0")):
+    for collection, line in ((collection, line) for collection in HUMMED for line in ("landline", "hard-0", "hard-1")):
         for recording, hum in load_hums(args.data, args.work, collection, "fit", line):
             if refusal_of(hum):
                 continue
-            spans, true_ids = find_spans(hum), catalog.ids_of(recording)
-            true, _ = Tuned(aligned_cells=np.inf).finalists(hum, spans, only(catalog, true_ids), 1)
-            rivals = [f for f in method.finalists(hum, spans, catalog.shards, RIVALS)[0] if f.song_id not in true_ids]
+            aligner, true_ids = Aligner(spans := find_spans(hum), method.costs), catalog.ids_of(recording)
+            true, _ = method.finalists(hum, aligner, only(catalog, true_ids), SCAN, 1)
+            rivals, _ = method.finalists(hum, aligner, catalog.shards, THOROUGH, RIVALS)
+            rivals = [rival for rival in rivals if rival.song_id not in true_ids]
             pieces = [
                 (f.notes, slice(max(0, f.path.notes[0] - 5), f.path.notes[0] + len(hum.edges) + 8))
                 for f in true + rivals
             ]
-            if true:
+            if true and rivals and true[0].path.score < max(rival.path.score for rival in rivals) + WON_MARGIN:
                 edges = np.cumsum([0, *(len(notes.gaps[piece]) for notes, piece in pieces)])
                 notes = Notes(*(np.concatenate([notes[n][piece] for notes, piece in pieces]) for n in range(2)))
                 contests.append(Contest(spans, notes, np.c_[edges[:-1], edges[1:]]))
@@ -68,7 +72,7 @@ def main() -> None:
             ) / nudge
         momentum, spread = 0.8 * momentum + 0.2 * slope, 0.97 * spread + 0.03 * slope**2
         logs -= 0.06 * (1 - step / args.steps) * momentum / (np.sqrt(spread / (1 - 0.97 ** (step + 1))) + 0.01)
-    fitted = Costs(*np.exp(logs).round(3).tolist())
+    fitted = Costs(*np.sqrt(np.exp(logs) * method.costs).round(2).tolist())
     print(f"loss after: {loss_of(contests, fitted):.4f}\n{fitted}")
 
 

@@ -55,7 +55,10 @@ def only(catalog: TrialCatalog, song_ids: np.ndarray) -> list[Shard]:
 
 
 def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Recording, Hum]]:
-    """`line` is one of `LINES`; any other name seeds random hardships, with the hum's start often cut off."""
+    """`line` is one of `LINES`; any other name seeds random hardships, with the hum's start often cut off.
+
+    "brief" also leaves only a few seconds, as in the first searches of a call.
+    """
     chosen = [recording for recording in recordings(data, collection) if recording.part == part]
     kept = work / f"{collection}-{part}-{line}.curves"
     if not kept.exists():
@@ -70,5 +73,5 @@ def _hear(samples: np.ndarray, line: str, rng: np.random.Generator) -> PitchCurv
         return track_pitch(over_line(samples, line, rng))
     # Nearly all of these hums open a phrase, and most open a song. Cutting in teaches a model not to count on that.
     start = int(rng.uniform(0.5, 0.25 * len(samples) / RATE) * RATE) if rng.random() < 0.7 else 0
-    length = int(rng.uniform(5, 16) * RATE)
+    length = int(rng.uniform(*((2.5, 6) if line == "brief" else (5, 16))) * RATE)
     return track_pitch(degrade(samples[start : start + length], rng))

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from search.method import best_of_each
+
 FILTER_SONGS, FILTER_SHARE = 25, 0.8
 
 
 def merge(songs: np.ndarray, distances: np.ndarray) -> np.ndarray:
     """The pair that gives each song its smallest distance, nearest song first."""
-    order = np.argsort(distances, kind="stable")
-    return order[np.sort(np.unique(songs[order], return_index=True)[1])]
+    return best_of_each(songs, -distances)
 
 
 def merge_distinctive(songs: np.ndarray, distances: np.ndarray, hum_windows: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from playback.voice import STYLES, sing
 from search.align import REPEAT_MARGIN, Aligner, Notes
 from search.cells import nearest_cells
 from search.costs import Costs
+from search.effort import GLANCE, SCAN, THOROUGH
 from search.lines import lay_out
 from search.melody import MELODY_NOTE
 from search.method import Shard
@@ -83,6 +84,16 @@ def test_tunes_that_are_not_in_the_catalog_are_not_matches(many):
     assert "match" not in [best(many[1], perform(melody_of(seed)[:24]))[0] for seed in range(5000, 5012)]
 
 
+def test_a_glance_settles_a_clear_hum_and_leaves_a_doubtful_one_to_the_thorough_search(many):
+    def odds(notes, *efforts):
+        return [own.odds for own in Tuned(efforts=efforts).rank(perform(notes), many[1], 5).candidates]
+
+    clear, brief, absent = many[0][42][30:54], many[0][42][30:37], melody_of(5000)[:24]
+    assert odds(clear, GLANCE, THOROUGH) == odds(clear, GLANCE) != odds(clear, THOROUGH)
+    for doubtful in brief, absent:
+        assert odds(doubtful, GLANCE, THOROUGH) == odds(doubtful, THOROUGH) != odds(doubtful, GLANCE)
+
+
 def test_a_removed_song_is_never_proposed(many):
     melodies, (first, second) = many
     ranking = Tuned().rank(perform(melodies[42][30:54]), [first._replace(live=first.song_ids != 42), second], 25)
@@ -127,7 +138,7 @@ def test_every_built_in_tune_is_found(demo):
 
 
 def test_one_more_song_in_a_small_catalog_hardly_moves_the_odds(many):
-    (melodies, (shard, _)), method = many, Tuned(aligned_cells=np.inf)
+    (melodies, (shard, _)), method = many, Tuned(efforts=(SCAN,))
     heard = hear(perform(melodies[0][30:42]))
     odds = [
         method.rank_hum(heard, [shard._replace(live=shard.song_ids < n)], 1).candidates[0].odds for n in range(20, 130)
@@ -164,7 +175,10 @@ def test_the_index_finds_a_stored_window_by_its_own_vector(many):
     firsts = np.arange(10, 60000, 1200)
     pictures = draw(arrays["pitches"], arrays["gaps"], np.ones(72000, np.float32), np.c_[firsts, np.full(50, 12)])
     vectors = encode(pictures, weights, "song")
-    found, nearest = (neighbours := find_neighbours(vectors, many[1], weights)), neighbours.fits.argmax(axis=1)
+    found, nearest = (
+        (neighbours := find_neighbours(vectors, many[1], weights, THOROUGH)),
+        neighbours.fits.argmax(axis=1),
+    )
     assert found.notes[np.arange(50), nearest].tolist() == firsts.tolist()
     assert found.fits.max(axis=1) == pytest.approx(1, abs=0.02)
     exact = np.einsum("nd,gdc->ngc", vectors, weights["cells"]).reshape(50, -1).argmax(axis=1)
