@@ -41,6 +41,13 @@ def open_sound(source: Path | bytes) -> Iterator[soundfile.SoundFile]:
         raise SoundError("not a sound file that Humline reads; save it as WAV, FLAC, MP3 or Ogg") from error
 
 
+def raw_tags(sound: soundfile.SoundFile) -> tuple[bytes, bytes]:
+    """(title, artist). soundfile's own attributes would replace every byte that is not UTF-8."""
+    found = (soundfile._snd.sf_get_string(sound._file, soundfile._str_types[name]) for name in ("title", "artist"))
+    title, artist = (soundfile._ffi.string(tag) if tag else b"" for tag in found)
+    return title, artist
+
+
 def phone_blocks(sound: soundfile.SoundFile, seconds: float = np.inf) -> Iterator[np.ndarray]:
     """Up to `seconds` from where the file stands. One that breaks off gives what came before the break."""
     resampler = soxr.ResampleStream(sound.samplerate, RATE, 1, "float32")

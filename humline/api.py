@@ -2,7 +2,8 @@
 
 import os
 from itertools import chain
-from numbers import Integral
+from math import prod
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Self
 
@@ -52,8 +53,11 @@ class Library:
             raise HumlineError("give each path as an argument of its own, as in add(*paths)")
         encoding = encoding and known_encoding(encoding)
         sources = chain(demo_sources() if demo else (), SourceFinder(encoding).find(map(Path, paths)))
-        outcomes = list(self._catalog.add(sources, encoding))
-        self._catalog.publish()
+        try:
+            outcomes = list(self._catalog.add(sources, encoding))
+            self._catalog.publish()
+        except OSError as error:
+            raise HumlineError(f"cannot write to {self._catalog.folder}: {error.strerror}") from error
         return outcomes
 
     def songs(self, text: str = "") -> list[Song]:
@@ -67,17 +71,17 @@ class Library:
 
     def search(self, sound: FilePath | ArrayLike, rate: float | None = None, *, top: int = 5) -> Answer:
         """Find a hum or a piece of music: a file, or samples shaped (frames,) or (frames, channels) at `rate`."""
-        if top < 1:
-            raise HumlineError("top must be 1 or more")
+        if not isinstance(top, Integral) or top < 1:
+            raise HumlineError("top must be a whole number, 1 or more")
         self._catalog.require_songs()
         if isinstance(sound, str | os.PathLike):
             if rate is not None:
                 raise SoundError("a file has its own rate; for more or fewer hits, give top=")
             return self._catalog.search(read_sound(Path(sound)), top)
         samples = np.asarray(sound)
-        if rate is None:
+        if not isinstance(rate, Real) or not np.isfinite(rate):
             raise SoundError("give the samples' rate, as in search(samples, 44100)")
-        if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or samples.shape[1:] > (64,):
+        if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2) or not 0 < prod(samples.shape[1:]) <= 64:
             raise SoundError("samples must be numbers, shaped (frames,) or (frames, channels)")
         return self._catalog.search(to_phone_rate(samples[: int(QUERY_SECONDS * rate)], rate), top)
 

@@ -16,11 +16,12 @@ from midi_library.catalog import Catalog
 from midi_library.errors import CatalogError
 from midi_library.song import Song
 from midi_library.table import read_table
-from midi_library.text import searchable
+from midi_library.text import searchable, tidy
 from midi_library.titles import version_key
 
 DEEPEST_RANK = 25
-HEADINGS = dict.fromkeys(("file", "query", "recording"), "file") | dict.fromkeys(("song", "id", "title"), "song")
+SONG_COLUMNS = "song", "id", "title"  # the first that a row fills is used
+HEADINGS = dict.fromkeys(("file", "query", "recording"), "file") | {name: name for name in SONG_COLUMNS}
 
 
 class Label(NamedTuple):
@@ -47,10 +48,10 @@ class LineResult:
         return figures | {"sure_right": _percent(ranks[sure] == 1), "curve": curve, "missed": self.missed}
 
 
-def read_labels(path: Path, songs: Sequence[Song]) -> tuple[list[Label], list[str]]:
+def read_labels(path: Path, songs: Sequence[Song], encoding: str | None) -> tuple[list[Label], list[str]]:
     """(the usable rows, what is wrong with the others)."""
-    table = read_table(path, HEADINGS, lambda names: {"file", "song"} <= names, (song.title for song in songs))
-    if table is None:
+    rows = read_table(path, HEADINGS, _is_header, (song.title for song in songs), encoding)
+    if rows is None:
         raise CatalogError(f"{path} needs a header row with the columns `file` and `song`")
     by_name, versions = defaultdict[str, set[int]](set), defaultdict[object, set[int]](set)
     for song in songs:
@@ -62,13 +63,18 @@ def read_labels(path: Path, songs: Sequence[Song]) -> tuple[list[Label], list[st
     by_id = {str(song_id): group for group in versions.values() for song_id in group}
 
     labels, problems = [], []
-    for line, cells, overflows in table.rows:
-        names = [searchable(name.strip()) for name in cells.get("song", "").split("|")]
-        song_ids = set[int]().union(*(by_name.get(name) or by_id.get(name, set()) for name in names))
+    for line, cells, overflows in rows:
+        column = next((name for name in SONG_COLUMNS if cells.get(name)), "song")
+        names = [searchable(tidy(name)) for name in cells.get(column, "").split("|")]
+        named = set[int]().union(*(by_name.get(name, ()) for name in names if column != "id"))
+        numbered = set[int]().union(*(by_id.get(name, ()) for name in names if column != "title"))
+        song_ids = named | numbered
         if overflows:
             problems.append(f"Line {line}: more cells than the header; put quotes around a title with a comma")
         elif not song_ids:
-            problems.append(f"Line {line}: the catalog has no song {cells.get('song', '')!r}")
+            problems.append(f"Line {line}: the catalog has no song {cells.get(column, '')!r}")
+        elif column == "song" and any(by_name.get(name, by_id[name]) != by_id[name] for name in by_id.keys() & names):
+            problems.append(f"Line {line}: {cells['song']!r} is one song's ID and another's name; head it id or title")
         else:
             labels.append(Label(line, path.parent / cells.get("file", "").replace("\\", "/"), song_ids))
     return labels, problems
@@ -92,6 +98,10 @@ def evaluate(
             result.sure.append(answer.status == "match")
             result.missed += [str(label.path)] * (result.ranks[-1] > 1)
     return [result for result in results if result.ranks], problems
+
+
+def _is_header(names: set[str]) -> bool:
+    return "file" in names and not names.isdisjoint(SONG_COLUMNS)
 
 
 def _percent(flags: np.ndarray) -> float | None:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from dsp.errors import HumlineError
+from midi_library import suffixes
 
-SONG_SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".wav", ".flac", ".mp3", ".ogg", ".zip", ".sqlite")
+OWN_FILES = *suffixes.SONG, ".zip", ".sqlite", ".toml", ".csv", ".tsv", ".xls", ".xlsx", ".ods"
 Number = TypeVar("Number", int, float)
 
 
@@ -39,22 +40,29 @@ def add_method(parser: ArgumentParser) -> None:
 def add_listening(parser: ArgumentParser) -> None:
     parser.add_argument("--listen", metavar="HOST:PORT", help="default 127.0.0.1:5060")
     parser.add_argument("--allow", action="append", metavar="NETWORK", help="who may call; give it once for each")
-    parser.add_argument("--allow-anyone", action="store_true", default=None, help="take calls from any address")
+    parser.add_argument("--allow-anyone", action="store_true", help="take calls from any address")
 
 
 def listening_settings(args: Namespace) -> dict[str, object]:
-    return {"sip.listen": args.listen, "access.allow": args.allow, "access.allow_anyone": args.allow_anyone}
+    """Either way of saying who may call overrules both settings."""
+    access = {"access.allow": args.allow or [], "access.allow_anyone": args.allow_anyone}
+    return {"sip.listen": args.listen} | (access if args.allow or args.allow_anyone else {})
 
 
 def output(suffix: str) -> Callable[[str], Path]:
-    """A file to write. A song's or a sound's name is refused, since a slip would otherwise destroy that file."""
+    """A file to write. The name of another kind of file is refused, since a slip would otherwise destroy that file."""
 
     def path(text: str) -> Path:
-        if (given := Path(text).suffix.lower()) in SONG_SUFFIXES and given != suffix:
+        if (given := Path(text).suffix.lower()) in OWN_FILES and given != suffix:
             raise ArgumentTypeError(f"this is written as {suffix[1:].upper()}, so end its name in {suffix}")
         return Path(text)
 
     return path
+
+
+def require_recording_apart(args: Namespace) -> None:
+    if args.hum and args.record and args.hum.resolve() == args.record.resolve():
+        args.usage_error("--record would replace the hum; give it another name")
 
 
 def add_plot(parser: ArgumentParser, shows: str) -> None:

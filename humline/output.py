@@ -1,23 +1,23 @@
 """Text for people. Whatever a title or a caller ID holds, it reaches the terminal as plain text."""
 
-import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+from midi_library.text import printable
+
 WIDEST_CELL = 64
 
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(_CONTROLS.sub("?", line), flush=True)
+        print(printable(line), flush=True)
 
 
 def note(line: str) -> None:
-    print(_CONTROLS.sub("?", line), file=sys.stderr, flush=True)
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -30,7 +30,7 @@ def load_settings(config: Path | None = None, overrides: Mapping[str, object] | 
 
     nested: dict[str, Any] = {}
     for key, value in values.items():
-        if key in PATHS and value and isinstance(value, str):
+        if key in PATHS and value and isinstance(value, str | Path):
             value = os.path.expanduser(value)
         section, _, name = key.rpartition(".")
         (nested.setdefault(section, {}) if section else nested)[name] = value

@@ -14,7 +14,26 @@ MOST_AUTHORITIES = 10  # pjsua2 names them all in each handshake, and hangs on a
 
 
 def check_front(settings: Settings) -> None:
-    """What any public face needs: an access rule, TLS files, and its ports."""
+    _check_public_face(settings)
+    _require_ports(settings)
+
+
+def check_service(settings: Settings) -> None:
+    check_settings(settings)
+    importlib.import_module("ivr.sip_stack")
+    _require_ports(settings)
+    load_fluidsynth()
+    find_soundfont(settings.playback.soundfont)
+    with closing(Catalog(settings.data)) as catalog:
+        catalog.require_songs()
+
+
+def _require_ports(settings: Settings) -> None:
+    for transport in settings.sip.transports:
+        settings.sip.address_for(transport).require_free(transport)
+
+
+def _check_public_face(settings: Settings) -> None:
     sip, access = settings.sip, settings.access
     if not (sip.listen.is_loopback or access.allow or access.allow_anyone):
         raise ServiceError(
@@ -28,11 +47,10 @@ def check_front(settings: Settings) -> None:
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(str(sip.tls_certificate), str(sip.tls_key), "")
         except OSError:
             raise ServiceError("TLS needs sip.tls_certificate and sip.tls_key: readable PEM files that match") from None
-    for transport in sip.transports:
-        sip.address_for(transport).require_free(transport)
 
 
-def check_service(settings: Settings) -> None:
+def check_settings(settings: Settings) -> None:
+    """Those that are each valid, and do not go together."""
     sip, registration = settings.sip, settings.registration
     if sip.rtp_first_port % 2 or sip.rtp_last_port + 1 - sip.rtp_first_port < PORTS_A_WORKER * sip.workers:
         raise ServiceError(
@@ -47,12 +65,7 @@ def check_service(settings: Settings) -> None:
         _check_authorities(registration.tls_authorities)
     if settings.webhook.url and not settings.webhook.secret.get_secret_value():
         raise ServiceError("webhook.url needs a secret to sign with; set webhook.secret_file or HUMLINE_WEBHOOK_SECRET")
-    importlib.import_module("ivr.sip_stack")
-    check_front(settings)
-    load_fluidsynth()
-    find_soundfont(settings.playback.soundfont)
-    with closing(Catalog(settings.data)) as catalog:
-        catalog.require_songs()
+    _check_public_face(settings)
 
 
 def _check_authorities(path: Path | None) -> None:

@@ -15,12 +15,12 @@ from ivr.conversation import BEEP
 from ivr.errors import ServiceError
 from ivr.settings import Speech
 from ivr.toml_file import read_toml
+from midi_library import suffixes
 from playback.mastering import beep
 from playback.speech import Espeak, Piper, Speaker, as_sentence
 
 BLANK = re.compile(r"\{(\w*)\}")
 CLEAREST_VARIANT = "klatt4"  # of those tried, the one that speech recognition followed best after G.711
-RECORDING_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg")
 
 
 def open_speaker(settings: Speech) -> Speaker:
@@ -69,7 +69,7 @@ def _recordings(folder: Path, names: list[str]) -> dict[str, bytes]:
         raise ServiceError(f"speech.recordings: {folder} is not a folder")
     sounds = {}
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() in RECORDING_SUFFIXES and not path.name.startswith("."):
+        if path.suffix.lower() in suffixes.SOUND and not path.name.startswith("."):
             if (name := path.stem.lower()) not in (*names, BEEP):
                 raise ServiceError(f"{path}: there is no fixed prompt {name!r}; {_nearest(name, names)}")
             try:

@@ -12,7 +12,7 @@ from midi_library.lyrics import words_at
 from midi_library.sections import first_chorus
 from midi_library.song import Song
 from midi_library.store import Store
-from midi_library.titles import version_key
+from midi_library.titles import may_be_one_of_a_set, version_key
 from search.melody import same_tune
 from search.method import Candidate, Ranking
 
@@ -53,14 +53,16 @@ def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:
             continue
         key = version_key(song.title, song.artist)
         namesakes = named.setdefault(key, []) if key else []
-        if not any(song.artist or _sound_alike(entry, other) for other in namesakes):
+        if not any(_is_version(entry, other) for other in namesakes):
             entries.append(entry)
             namesakes.append(entry)
     return entries
 
 
-def _sound_alike(entry: _Entry, better: _Entry) -> bool:
-    """With no artist a title proves little, so the music must agree too."""
+def _is_version(entry: _Entry, better: _Entry) -> bool:
+    """Of two namesakes. With no artist, or in a numbered set, a title proves little, so the music must agree too."""
+    if entry.song.artist and not any(may_be_one_of_a_set(own.song.source) for own in (entry, better)):
+        return True
     if entry.melody is None or better.melody is None:
         return entry.candidate.odds > 0
     return same_tune(entry.melody, better.melody)

@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from midi_library.errors import RefusedError
 from midi_library.parallel import in_parallel
 from midi_library.reading import Reading, read_song
-from midi_library.sources import Source, still_there
-from midi_library.store import Store
+from midi_library.sources import Source, still_there, was_renamed
+from midi_library.store import KnownFile, Store
 from midi_library.titles import is_real_title
 
 BATCH_SECONDS, BATCH_BYTES = 0.5, 16 << 20
@@ -35,6 +35,7 @@ class _Job(NamedTuple):
     folder: str | None
     encoding: str | None
     channel: int | None
+    warnings: tuple[str, ...]
 
 
 class _Read(NamedTuple):
@@ -65,7 +66,8 @@ def _prepare(store: Store, source: Source, encoding: str | None) -> _Job | Outco
     except RefusedError as refusal:
         return Outcome(source.shown, "refused", reason=str(refusal))
     encoding, channel = (encoding or known.encoding, known.channel) if known else (encoding, None)
-    return _Job(source.shown, source.location, source.state, data, source.name, source.folder, encoding, channel)
+    place, names = (source.shown, source.location, source.state), (source.name, source.folder)
+    return _Job(*place, data, *names, encoding, channel, source.warnings)
 
 
 def _read(job: _Job | Outcome) -> _Read | Outcome:
@@ -79,7 +81,7 @@ def _read(job: _Job | Outcome) -> _Read | Outcome:
         return Outcome(job.shown, "refused", reason=str(refusal))
     except Exception as error:  # one file must never stop the rest
         return Outcome(job.shown, "refused", reason=f"Humline failed on it ({error!r}); please report this file")
-    return _Read(job._replace(data=b""), reading)
+    return _Read(job._replace(data=b""), replace(reading, warnings=job.warnings + reading.warnings))
 
 
 def _commit(store: Store, batch: list[_Read | Outcome]) -> list[Outcome]:
@@ -102,7 +104,7 @@ def _keep(store: Store, job: _Job, reading: Reading) -> Outcome:
         # Of two names for the same bytes, a real title is kept.
         if is_real_title(reading.naming.title) != is_real_title(origin.naming.title):
             store.rename(twin, reading.naming if is_real_title(reading.naming.title) else origin.naming)
-    elif known and not _has_other_copy(store, known.song_id, job.location):
+    elif known and not _lives_on_elsewhere(store, known, job.location):
         song_id, warnings = known.song_id, reading.warnings
         store.replace(song_id, reading, job.shown)
         store.forget_files(song_id)
@@ -117,5 +119,6 @@ def _keep(store: Store, job: _Job, reading: Reading) -> Outcome:
     return outcome
 
 
-def _has_other_copy(store: Store, song_id: int, location: bytes) -> bool:
-    return any(still_there(other, state) for other, state in store.files_of(song_id) if other != location)
+def _lives_on_elsewhere(store: Store, known: KnownFile, location: bytes) -> bool:
+    copies = (still_there(other, state) for other, state in store.files_of(known.song_id) if other != location)
+    return any(copies) or was_renamed(location, known.state)

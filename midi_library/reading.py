@@ -13,14 +13,14 @@ from dsp.fingerprint import fingerprint
 from dsp.harmony import slices_of_notes, slices_of_sound
 from dsp.peaks import peak_map
 from dsp.song_frames import frames_of_notes, frames_of_sound
-from dsp.sound_file import as_ogg, is_sound, open_sound, phone_blocks, within_full_scale
+from dsp.sound_file import as_ogg, is_sound, open_sound, phone_blocks, raw_tags, within_full_scale
 from midi_library import limits, smf
 from midi_library.errors import RefusedError
 from midi_library.lyrics import Lyrics, read_lyrics
 from midi_library.melody import choose_melody
 from midi_library.score import Score, read_score
-from midi_library.text import guess_encoding, tidy
-from midi_library.titles import Naming, name_recording, name_song
+from midi_library.text import guess_encoding, guess_warning, tidy
+from midi_library.titles import Naming, name_recording, name_song, read_tags
 
 FINDABLE_NOTES = 7
 ACCOMPANIED = 1.2  # pitched notes for each note of the tune; a bare tune has no harmony to match
@@ -54,15 +54,12 @@ def read_song(
     score = read_score(data)
     used = encoding or _encoding_of(score)
     naming, lyrics = name_song(file_name, folder, score, used), read_lyrics(score, used)
-    melody = choose_melody(score, np.array([second for second, text in lyrics if text.strip()]), channel)
-    warnings = score.warnings
+    melody, warnings = _melody_of(score, lyrics, channel), score.warnings
     if not encoding and used != "utf-8" and not (naming.title.isascii() or naming.title in file_name):
-        warnings += (f"took its text to be {used}; if the title looks wrong, add it again with --encoding",)
+        warnings += (guess_warning("text", used),)
     if np.count_nonzero(melody["line"] == 0) < FINDABLE_NOTES:
         warnings += ("the tune has too few notes to be found by humming",)
-    loudness = score.loudness()
-    sections = find_sections(frames_of_notes(score.notes, loudness, melody[melody["line"] == 0]))
-    features = {"melody": melody, "sections": sections}
+    features, loudness = {"melody": melody, "sections": _sections_of(score, melody)}, score.loudness()
     if np.count_nonzero(loudness) > ACCOMPANIED * np.count_nonzero(melody["line"] == 0):
         features["harmony"] = slices_of_notes(score.notes, loudness)
     return Reading(
@@ -75,17 +72,27 @@ def read_sections(data: bytes) -> tuple[np.ndarray, float]:
     if is_sound(data[:12]):
         samples, _ = _decode(data)
         return find_sections(frames_of_sound(samples)), len(samples) / RATE
-    return read_song(data).features["sections"], float(read_score(data).notes["end"].max())
+    score = read_score(data)
+    melody = _melody_of(score, read_lyrics(score, _encoding_of(score)))
+    return _sections_of(score, melody), float(score.notes["end"].max())
 
 
-def _decode(data: bytes) -> tuple[np.ndarray, Naming]:
+def _melody_of(score: Score, lyrics: Lyrics, channel: int | None = None) -> np.ndarray:
+    return choose_melody(score, np.array([second for second, text in lyrics if text.strip()]), channel)
+
+
+def _sections_of(score: Score, melody: np.ndarray) -> np.ndarray:
+    return find_sections(frames_of_notes(score.notes, score.loudness(), melody[melody["line"] == 0]))
+
+
+def _decode(data: bytes) -> tuple[np.ndarray, tuple[bytes, bytes]]:
     """(the sound, the title and artist in its tags)."""
     too_long = RefusedError(f"longer than {limits.RECORDING_SECONDS // 3600} hours; split it into songs")
     try:
         with open_sound(data) as sound:
             if sound.format != "MP3" and limits.RECORDING_SECONDS < sound.frames / sound.samplerate < 1e9:
                 raise too_long  # the header of an MP3 only guesses, and a stream's does not know
-            tags = Naming(tidy(sound.title), tidy(sound.artist) or None)
+            tags = raw_tags(sound)
             samples = np.concatenate(list(phone_blocks(sound, limits.RECORDING_SECONDS + 1)))
     except SoundError as error:
         raise RefusedError(str(error)) from error
@@ -107,8 +114,11 @@ def _read_recording(data: bytes, file_name: str, folder: str | None, encoding: s
     samples *= 0.9 / np.abs(samples).max()
     features = {"harmony": slices_of_sound(samples), "fingerprint": fingerprint(samples), "peaks": peak_map(samples)}
     features["sections"] = find_sections(frames_of_sound(samples))
-    naming, packed = name_recording(file_name, folder, tags, encoding), zlib.compress(as_ogg(samples), 0)
-    return Reading("recording", digest_of(data), packed, naming, encoding, len(samples) / RATE, features)
+    texts, used = read_tags(*tags, encoding)
+    is_guess = not encoding and texts != tuple(tidy(tag.decode(errors="replace")) for tag in tags)
+    warnings = (guess_warning("tags", used),) * is_guess
+    naming, packed = name_recording(file_name, folder, texts), zlib.compress(as_ogg(samples), 0)
+    return Reading("recording", digest_of(data), packed, naming, encoding, len(samples) / RATE, features, [], warnings)
 
 
 def _encoding_of(score: Score) -> str:

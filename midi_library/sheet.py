@@ -20,26 +20,25 @@ class RowOutcome(NamedTuple):
     status: str  # updated, unchanged or refused
     id: int | None = None
     reason: str | None = None
+    changes: dict[str, tuple[object, object]] | None = None  # (before, after) by column
 
 
 def export_sheet(songs: Iterable[Song]) -> bytes:
-    return as_csv(
-        COLUMNS, ((s.id, s.title, s.artist, s.spoken_title, s.melody and s.melody.channel, s.source) for s in songs)
-    )
+    return as_csv(COLUMNS, map(_cells_of, songs))
 
 
-def import_sheet(catalog: Catalog, path: Path, encoding: str | None = None) -> list[RowOutcome]:
+def import_sheet(catalog: Catalog, path: Path, encoding: str | None = None, dry_run: bool = False) -> list[RowOutcome]:
     """Apply the cells that differ from the catalog. A bad row is refused, and the others go on."""
     songs = {song.id: song for song in catalog.songs()}
     known = (f"{song.title} {song.artist}" for song in songs.values())
-    table = read_table(path, {name: name for name in COLUMNS}, _is_header, known, encoding)
-    if table is None:
+    rows = read_table(path, {name: name for name in COLUMNS}, _is_header, known, encoding)
+    if rows is None:
         raise CatalogError(f"{path} has no header row with `id` and `title`; start from `humline catalog export`")
     outcomes: list[RowOutcome] = []
     first_seen: dict[int, dict[str, str]] = {}
-    with catalog.store.database.transaction():
-        for line, cells, overflows in table.rows:
-            song_id = None
+    with catalog.store.database.transaction() as connection:
+        for line, raw, overflows in rows:
+            song_id, cells = None, {name: tidy(cell) for name, cell in raw.items()}
             try:
                 if overflows:
                     raise CatalogError("the row has more cells than the header; put quotes around text with separators")
@@ -48,33 +47,46 @@ def import_sheet(catalog: Catalog, path: Path, encoding: str | None = None) -> l
                     raise CatalogError(f"there is no song {song_id}; export the sheet again")
                 if first_seen.setdefault(song_id, cells) != cells:
                     raise CatalogError(f"song {song_id} is on an earlier line with other details; keep one")
-                edit = _edit_for(songs[song_id], cells, table.encoding)
+                edit = _edit_for(songs[song_id], cells)
                 edited = songs[song_id] if edit == Edit() else catalog.edit(song_id, edit)
-                outcomes.append(RowOutcome(line, "unchanged" if edited == songs[song_id] else "updated", song_id))
+                pairs = zip(COLUMNS, _cells_of(songs[song_id]), _cells_of(edited), strict=True)
+                changes = {name: (before, after) for name, before, after in pairs if before != after}
+                outcomes.append(RowOutcome(line, "updated" if changes else "unchanged", song_id, changes=changes))
             except CatalogError as error:
                 outcomes.append(RowOutcome(line, "refused", song_id, str(error)))
+        if dry_run:
+            connection.rollback()
     return outcomes
+
+
+def _cells_of(song: Song) -> tuple[object, ...]:
+    return song.id, song.title, song.artist, song.spoken_title, song.melody and song.melody.channel, song.source
 
 
 def _is_header(names: set[str]) -> bool:
     return "id" in names and bool(names & {*TEXT_COLUMNS, "melody_channel"})
 
 
-def _edit_for(song: Song, cells: dict[str, str], encoding: str) -> Edit:
-    def differs(cell: str, stored: str) -> bool:  # a code page turns the letters that it lacks into question marks
-        lossy = encoding if not encoding.startswith("utf") or "?" not in cell else "ascii"
-        return cell not in (stored, stored.encode(lossy, "replace").decode(lossy))
-
+def _edit_for(song: Song, cells: dict[str, str]) -> Edit:
     if cells.get("source") and _skeleton(cells["source"]) != _skeleton(tidy(song.source)):
         raise CatalogError(f"song {song.id} is {song.source}, not this row's source; export the sheet again")
-    changed = {
-        name: cells[name] for name in TEXT_COLUMNS if name in cells and differs(cells[name], getattr(song, name) or "")
-    }
+    stored = {name: getattr(song, name) or "" for name in TEXT_COLUMNS if name in cells}
+    changed = {name: text for name, old in stored.items() if (text := _restored(cells[name], old)) != old}
     channel = None
     if song.melody and "melody_channel" in cells:
         automatic = cells["melody_channel"].casefold() in ("", "auto")
         channel = AUTOMATIC if automatic else _whole_number(cells["melody_channel"], "melody_channel")
     return Edit(**changed, melody_channel=None if song.melody and channel == song.melody.channel else channel)
+
+
+def _restored(cell: str, stored: str) -> str:
+    """A code page turns the letters that it lacks into question marks. Put those of the stored words back."""
+    words = [word for word in stored.split() if not word.isascii()] if "?" in cell else []
+    for word in words:
+        lossy = "".join(re.escape(letter) if letter.isascii() else f"[{letter}?]" for letter in word)
+        if found := next((own for own in re.finditer(rf"(?<![\w?]){lossy}(?![\w?])", cell) if own[0] != word), None):
+            cell = cell[: found.start()] + word + cell[found.end() :]
+    return cell
 
 
 def _skeleton(path: str) -> str:

@@ -13,10 +13,8 @@ from numba import njit
 from midi_library import limits
 from midi_library.errors import RefusedError
 
-NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, BEND, SYSEX, ESCAPE, META = (
-    0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0, 0xF0, 0xF7, 0xFF,
-)  # fmt: skip
-TEXT, TRACK_NAME, INSTRUMENT_NAME, LYRIC, END_OF_TRACK, TEMPO = 0x01, 0x03, 0x04, 0x05, 0x2F, 0x51
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND, SYSEX, ESCAPE, META = 0x80, 0x90, 0xB0, 0xC0, 0xE0, 0xF0, 0xF7, 0xFF
+TEXT, TRACK_NAME, INSTRUMENT_NAME, LYRIC, TEMPO = 0x01, 0x03, 0x04, 0x05, 0x51
 HEADER_WITHIN_BYTES = 4096  # room for RIFF, MacBinary and mail wrappers
 LONGEST_DELTA = 1 << 32
 

@@ -7,17 +7,17 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from dsp.sound_file import is_sound
-from midi_library import limits
+from midi_library import limits, suffixes
 from midi_library.errors import RefusedError
 from midi_library.smf import HEADER_WITHIN_BYTES, find_header
-from midi_library.text import decode, guess_encoding
+from midi_library.text import decode, guess_encoding, guess_warning
+from midi_library.titles import artist_folder
 
-SUFFIXES = (".mid", ".midi", ".kar", ".rmi", ".smf", ".wav", ".flac", ".mp3", ".ogg")
 ZIP_MAGIC = b"PK\3\4"
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
@@ -34,6 +34,7 @@ class Source:
     name: str
     folder: str | None  # the one that might name the artist
     read: Callable[[], bytes]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass
@@ -74,7 +75,7 @@ class SourceFinder:
             return
         for path in entries:
             if os.path.isdir(path):
-                yield from self._in_folder(path, path.name, visited)
+                yield from self._in_folder(path, artist_folder(path.name, artist), visited)
             else:
                 yield from self._in_file(path, artist, asked_for=False)
 
@@ -98,6 +99,7 @@ class SourceFinder:
             self._text(path.name),
             artist and self._text(artist),
             partial(_read, opener, status.st_size),
+            self._warnings(guess_encoding(os.fsencode(path.name))),
         )
         if head.startswith(ZIP_MAGIC):
             allowed = min(limits.ARCHIVE_EXPANDED_BYTES, limits.ARCHIVE_EXPANSION * status.st_size + limits.FILE_BYTES)
@@ -132,9 +134,10 @@ class SourceFinder:
     def _in_member(
         self, outer: Source, archive: zipfile.ZipFile, member: zipfile.ZipInfo, allowance: _Allowance, depth: int
     ) -> Iterator[Source]:
-        name = member.filename
+        name, used = member.filename, "utf-8"
         if not member.flag_bits & _UTF8_NAME:
-            name = _legacy_name(name.encode("cp437", "replace"), self._encoding)
+            raw = name.encode("cp437", "replace")
+            name = decode(raw, used := self._encoding or _archive_encoding(raw))
         inner, opener = PurePosixPath(name.replace("\\", "/")), partial(_open_member, archive, member)
         namesake = b"" if archive.getinfo(member.filename) is member else b"\0%d" % member.header_offset
         source = Source(
@@ -142,8 +145,9 @@ class SourceFinder:
             outer.location + b"\0" + member.filename.encode() + namesake,
             f"{member.file_size} {member.CRC}",
             inner.name,
-            inner.parent.name or None,
+            artist_folder(inner.parent.name, inner.parent.parent.name) or None,
             partial(_read, opener, member.file_size),
+            self._warnings(used),
         )
         if _named_like_a_song(inner.name):
             yield source
@@ -166,6 +170,9 @@ class SourceFinder:
             for part in os.fsencode(name).split(b"/")
         )
 
+    def _warnings(self, name_encoding: str) -> tuple[str, ...]:
+        return () if self._encoding or name_encoding == "utf-8" else (guess_warning("name", name_encoding),)
+
     def _refusal(self, path: Path, reason: str) -> Source:
         return _refused(self._text(path), reason)
 
@@ -186,6 +193,21 @@ def still_there(location: bytes, state: str) -> bool:
         return False
 
 
+def was_renamed(location: bytes, state: str) -> bool:
+    """Whether some file in its folder has the size and the time that it had, as it would after a renaming."""
+    try:
+        folder = os.path.dirname(location)
+        return b"\0" not in location and state in _states_in(folder, os.stat(folder).st_mtime_ns)
+    except OSError:
+        return False
+
+
+@lru_cache(1)
+def _states_in(folder: bytes, _version: int) -> set[str]:
+    with os.scandir(folder) as entries:
+        return {_state_of(entry.stat(follow_symlinks=False)) for entry in entries}
+
+
 def _state_of(status: os.stat_result) -> str:
     return f"{status.st_size} {status.st_mtime_ns}"
 
@@ -198,21 +220,24 @@ def _refused(shown: str, reason: str) -> Source:
 
 
 def _named_like_a_song(name: str) -> bool:
-    return name.lower().endswith(SUFFIXES) and not name.startswith("._")  # macOS leaves those beside real files
+    return name.lower().endswith(suffixes.SONG) and not name.startswith("._")  # macOS leaves those beside real files
 
 
 def _artist_folder(folder: Path) -> str | None:
     """A folder that was given, not found, may as well be the collection's, so its name must look like a name."""
     folder = Path(os.path.abspath(folder))
-    return folder.name if folder.name[:1].isupper() and folder not in (Path.cwd(), Path.home()) else None
+    own, above = (
+        path.name if path.name[:1].isupper() and path not in (Path.cwd(), Path.home()) else None
+        for path in (folder, folder.parent)
+    )
+    return artist_folder(own, above)
 
 
-def _legacy_name(name: bytes, encoding: str | None) -> str:
+def _archive_encoding(name: bytes) -> str:
     """Without a mark, a name in an archive is in any code page. Western Windows used that of DOS."""
-    guess = encoding or guess_encoding(name)
-    if not encoding and guess != "utf-8" and any(0x80 <= byte <= 0xA5 for byte in name):
-        guess = guess_encoding(name, ("cp850", "cp932", "cp866"))
-    return decode(name, guess)
+    if any(0x80 <= byte <= 0xA5 for byte in name):
+        return guess_encoding(name, ("cp850", "cp932", "cp866"))
+    return guess_encoding(name)
 
 
 def _open_file(path: Path) -> IO[bytes]:

@@ -11,12 +11,19 @@ from typing import NamedTuple
 
 from midi_library import limits
 from midi_library.errors import CatalogError
-from midi_library.text import GUESSES, guess_encoding, tidy
+from midi_library.text import GUESSES, guess_encoding, printable, tidy
 
 SEPARATORS = (",", ";", "\t", "|")
 HEADER_WITHIN_ROWS = 50
 # What a spreadsheet would run as a formula or turn into a number, date or truth value; and our own guard.
-_NOT_TEXT = re.compile(r"['\s]*(?:[=+\-@＝＋－＠]|[\d.($][\d\W]*(?:e\d+)?$|(?:true|false)$)", re.I)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:r?uary|ch|il|[eyt]|ust|t?ember|ober)?"
+_NOT_TEXT = re.compile(
+    rf"['\s]*(?:[=+\-@#＝＋－＠]|[\d.($][\d\W]*(?:e\d+|[ap]m?|{_MONTH}[\d\W]*)?$|{_MONTH}\W+\d[\d\W]*$|(?:true|false)$)",
+    re.I,
+)
+_FORMULA_AHEAD = r"""(?=['"\s]*[=+\-@])"""  # a spreadsheet that splits at semicolons would start a cell there
+SHEET_PAGES = *GUESSES, "mac-roman", "cp1254", "cp850"
+_WORD = re.compile(r"[\w?]+")
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"),
           (codecs.BOM_UTF16_BE, "utf-16"))  # fmt: skip
 
@@ -27,17 +34,10 @@ class Row(NamedTuple):
     overflows: bool  # it has more cells than the header
 
 
-class Table(NamedTuple):
-    rows: list[Row]
-    encoding: str
-
-
 def as_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     """UTF-8 with the mark that Excel needs. Text that a spreadsheet would reinterpret gets a leading apostrophe."""
     text = io.StringIO()
-    guarded = (
-        [f"'{cell}" if isinstance(cell, str) and _NOT_TEXT.match(cell) else cell for cell in row] for row in rows
-    )
+    guarded = ([_guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text).writerows([columns, *guarded])
     return text.getvalue().encode("utf-8-sig")
 
@@ -48,7 +48,7 @@ def read_table(
     is_header: Callable[[set[str]], bool],
     known_texts: Iterable[str] = (),
     encoding: str | None = None,
-) -> Table | None:
+) -> list[Row] | None:
     """The rows under the first row that `is_header`, or None if there is no such row.
 
     `columns` maps each accepted heading to its name. `known_texts` help to tell which code page the file is in.
@@ -68,34 +68,38 @@ def read_table(
     for separator in SEPARATORS:
         lines = _lines(text, separator)
         for line, row in lines:
-            header = [columns.get(re.sub(r"[\s_-]+", "_", tidy(cell).casefold()), "") for cell in row]
+            header = [columns.get(re.sub(r"[\s_-]+", "_", tidy(cell).casefold()), "") for cell in row or ()]
             if is_header(set(header)):
-                return Table(list(_rows(path, lines, header, columns)), encoding)
+                return list(_rows(path, lines, header, columns))
             if line > HEADER_WITHIN_ROWS:
                 break
     return None
 
 
-def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Stops with an empty line number 0 where the text is not CSV."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        for row in reader:
-            yield reader.line_num, row
-    except csv.Error:
-        yield 0, []
+def _lines(text: str, separator: str) -> Iterator[tuple[int, list[str] | None]]:
+    """Stops with None at a row that is not CSV."""
+    lines, done = io.StringIO(text, newline="").readlines(), 0
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    while done < len(lines):
+        try:
+            row = next(reader)
+        except csv.Error:
+            if reader.line_num > done + 1 or lines[done].count('"') % 2:
+                yield done + 1, None
+                return
+            row = lines[done].split(separator)  # its writer quotes nothing, and a cell begins with a quoted word
+        done = reader.line_num
+        yield done, row
 
 
 def _rows(
-    path: Path, lines: Iterator[tuple[int, list[str]]], header: list[str], columns: Mapping[str, str]
+    path: Path, lines: Iterator[tuple[int, list[str] | None]], header: list[str], columns: Mapping[str, str]
 ) -> Iterator[Row]:
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise CatalogError(f"{path} has the column {twice[0]} twice; keep one")
     for line, row in lines:
-        if not line:
-            raise CatalogError(
-                f"{path} has a quote that is misplaced or never closed; save it again from the spreadsheet"
-            )
+        if row is None:
+            raise CatalogError(f"{path}: line {line} has a quote that is misplaced or never closed; mend it")
         texts = [_unguarded(cell) for cell in row]
         cells = {name: text for name, text in zip(header, texts, strict=False) if name}
         repeats_header = all(columns.get(text.casefold()) == name for name, text in cells.items())
@@ -113,17 +117,30 @@ def _find_encoding(data: bytes, known_texts: Iterable[str]) -> str:
     lenient = data.decode("utf-8", "replace")
     if 2 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient):
         return "utf-8"  # a stray byte is then reported, and not taken as a sign of another encoding
-    known = {word for text in known_texts for word in _foreign_words(text)}
-    pages = (guess_encoding(data), *GUESSES, "mac-roman", "cp850", "gbk", "cp949")
-    page = max(pages, key=lambda page: len(known & _foreign_words(data.decode(page, "replace"))))
-    logging.getLogger(__name__).warning("The file is not Unicode; reading it as %s.", page)
+    known = {word for text in known_texts for word in text.split() if not word.isascii()}
+    evidence = {page: _words_held(data, page, known) for page in (*SHEET_PAGES, "gbk", "cp949")}
+    likeliest = [page for page, held in evidence.items() if held == max(evidence.values())]
+    guessable = tuple(page for page in likeliest if page in SHEET_PAGES)
+    page = guess_encoding(data, guessable) if guessable else likeliest[0]
+    logging.getLogger(__name__).warning(
+        "The file is not Unicode, so it is read as %s. If letters come out wrong, name another with --encoding, "
+        "or save it as CSV UTF-8.",
+        page,
+    )
     return page
 
 
-def _foreign_words(text: str) -> set[str]:
-    return {word for word in re.findall(r"\w+", text) if not word.isascii()}
+def _words_held(data: bytes, page: str, words: set[str]) -> int:
+    """As that code page would have saved them: `Fr?re` tells against every page that has an è."""
+    saved = " ".join(words).encode(page, "replace").decode(page)
+    return len(set(_WORD.findall(saved)) & set(_WORD.findall(data.decode(page, "replace"))))
+
+
+def _guarded(text: str) -> str:
+    text = re.sub(f";{_FORMULA_AHEAD}", ";'", printable(text))
+    return f"'{text}" if _NOT_TEXT.match(text) else text
 
 
 def _unguarded(cell: str) -> str:
-    cell = tidy(cell)
-    return cell[1:] if cell.startswith("'") and _NOT_TEXT.match(cell[1:]) else cell
+    cell = cell.strip()
+    return re.sub(f";'{_FORMULA_AHEAD}", ";", cell[1:] if cell.startswith("'") and _NOT_TEXT.match(cell[1:]) else cell)

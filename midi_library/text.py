@@ -13,9 +13,11 @@ _COMMON_LETTERS = {  # the letters beyond ASCII that text in each code page most
     "cp1252": "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ",
     "cp1250": "áäąăâćčçďéęěíîĺľłńňóôöőřśşšţťúůüűýźżž",
     "cp1251": "абвгдеёжзийклмнопрстуфхцчшщыьэюяії",
+    "cp1254": "âçğıîöşûü",
     "cp1253": "αάβγδεέζηήθιίκλμνξοόπρσςτυύφχψωώ",
 }
-_COMMON_LETTERS |= {"cp850": _COMMON_LETTERS["cp1252"], "cp866": _COMMON_LETTERS["cp1251"]}
+_COMMON_LETTERS |= dict.fromkeys(("cp850", "mac-roman"), _COMMON_LETTERS["cp1252"])
+_COMMON_LETTERS["cp866"] = _COMMON_LETTERS["cp1251"]
 
 
 def known_encoding(name: str) -> str:
@@ -40,9 +42,18 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return data.decode(encoding or guess_encoding(data), "replace")
 
 
+def guess_warning(what: str, encoding: str) -> str:
+    return f"took its {what} to be {encoding}; if the title looks wrong, add it again with --encoding"
+
+
+def printable(text: str, stand_in: str = "?") -> str:
+    """With nothing that a terminal would act on."""
+    return _CONTROLS.sub(stand_in, text)
+
+
 def tidy(text: str) -> str:
     """One line of printable text."""
-    return " ".join(_CONTROLS.sub(" ", unicodedata.normalize("NFC", text)).split())[: limits.TEXT_CHARACTERS]
+    return " ".join(printable(unicodedata.normalize("NFC", text), " ").split())[: limits.TEXT_CHARACTERS]
 
 
 def searchable(text: str) -> str:

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from midi_library import smf
+from midi_library import smf, suffixes
 from midi_library.score import Score
-from midi_library.text import searchable, tidy
+from midi_library.text import guess_encoding, searchable, tidy
 
 _SAYS_NOTHING = re.compile(
     r"(?:(?:untitled|unnamed|unknown|no ?name|no ?title|new|my|copy of|song|tune|track|trk|midi?|file|seq(?:uence)?|"
@@ -17,11 +17,19 @@ _SAYS_NOTHING = re.compile(
 _PLAIN_FOLDER = re.compile(
     r"(?:(?:midis?|mid|kar|rmi|karaoke|files?|songs?|tunes?|music|downloads?|desktop|documents|collections?|library|"
     r"catalog(?:ue)?|archives?|backup|new|old|my|folder|misc|others?|various|artists|unknown|unsorted|te?mp|data|"
-    r"dis[ck]|cd|vol|part|pop|rock|jazz|folk|classical|christmas)|[\d\W_])*+|.|0-9",
+    r"dis[ck]|cd|vol|part|pop|rock|jazz|folk|classical|christmas|movies?|films?|tv|(?:video ?)?games?|themes?|"
+    r"soundtracks?|albums?)|[\d\W_])*+|.|. ?- ?.",
     re.I,
 )
-_EXTENSION = re.compile(r"\.(midi?|kar|rmi|smf|wav|flac|mp3|og[ga]|opus)$", re.I)
+_ALBUM_FOLDER = re.compile(r"(?:the )?(?:greatest hits|(?:very )?best of|live at ).*|(?:cd|dis[ck]) ?\d+", re.I)
+_CREDIT_OR_INSTRUMENT = re.compile(
+    r"\b(?:sequenced|arranged|transcribed|midi|created) by\b|copyright|©|\(c\)|www\.|https?:|\w@\w|"
+    r"^(?:(?:acoustic|electric|bright|grand|piano|guitar|bass|drums?|strings|lead|vocals?)\W*)+\d*$",
+    re.I,
+)
+_EXTENSION = re.compile(f"(?:{'|'.join(map(re.escape, suffixes.SONG))})$", re.I)
 _VERSION = re.compile(r"(?:\.\d{1,2}| ?\(\d{1,2}\)| - copy)$", re.I)
+_NUMBERED_WORK = re.compile(r"(?<![a-z])(?:no|nr|op|opus|vol|pt|part|mov|mvt|bwv|kv?|hob|rv)\.\d+$", re.I)
 _TRACK_NUMBER = re.compile(r"^(?:0\d\W+|\d{1,3}(?:\. | - ))(?=\D)")
 
 
@@ -40,10 +48,20 @@ def version_key(title: str, artist: str | None) -> tuple[str, str] | None:
     return (_folded(title), _folded(artist or "")) if is_real_title(title) else None
 
 
+def may_be_one_of_a_set(source: str) -> bool:
+    """`Prelude (2).mid` is a second download as often as it is a second prelude."""
+    return bool(re.search(r"\(\d{1,2}\)$", _EXTENSION.sub("", source)))
+
+
+def artist_folder(folder: str | None, above: str | None) -> str | None:
+    """Of a file's folder and the one above it, the one that might name the artist."""
+    return above if folder and _ALBUM_FOLDER.fullmatch(folder.replace("_", " ")) else folder
+
+
 def name_song(file_name: str, folder: str | None, score: Score, encoding: str) -> Naming:
     """In order: an `Artist/Title` or `Artist - Title` path, karaoke headers, the file's name, the sequence name."""
     title, artist = _from_path(file_name, folder)
-    if artist and is_real_title(title):
+    if artist and (is_real_title(title) or re.fullmatch(r"(?:19|20)\d\d", title)):
         return Naming(title, artist)
 
     headers = [tidy(data[2:].decode(encoding, "replace")) for _, data in score.texts(smf.TEXT) if data[:2] == b"@T"]
@@ -54,24 +72,38 @@ def name_song(file_name: str, folder: str | None, score: Score, encoding: str) -
     return Naming(_sequence_name(score, encoding) or title, artist)
 
 
-def name_recording(file_name: str, folder: str | None, tags: Naming, encoding: str | None) -> Naming:
+def read_tags(title: bytes, artist: bytes, encoding: str | None) -> tuple[Naming, str]:
+    """(a recording's tags as text, the encoding that they were taken to be in)."""
+    old = [_old_bytes(tag) for tag in (title, artist)]
+    used = encoding or guess_encoding(b" ".join(filter(None, old)))
+    texts = []
+    for tag, raw in zip((title, artist), old, strict=True):
+        try:
+            texts.append(tidy(raw.decode(used) if raw else tag.decode()))
+        except UnicodeError:
+            texts.append(tidy(tag.decode(errors="replace")))
+    return Naming(*texts), used
+
+
+def name_recording(file_name: str, folder: str | None, tags: Naming) -> Naming:
     """The tags, and for what they lack, the path."""
-    title, artist = _from_path(file_name, folder)
-    tagged, by = (_retagged(text or "", encoding) for text in tags)
+    (title, artist), tagged, by = _from_path(file_name, folder), tags.title, tags.artist or ""
     return Naming(tagged if is_real_title(tagged) else title, by if is_real_title(by) else artist)
 
 
-def _retagged(text: str, encoding: str | None) -> str:
-    """Old tags claim to be Latin-1 whatever they are."""
+def _old_bytes(tag: bytes) -> bytes | None:
+    """What was typed in some code page: it comes as it is, or turned into UTF-8 as if it had been Latin-1."""
     try:
-        return tidy(text.encode("latin-1").decode(encoding)) if encoding else text
-    except UnicodeError:
-        return text
+        return tag.decode().encode("latin-1")
+    except UnicodeDecodeError:
+        return tag
+    except UnicodeEncodeError:
+        return None
 
 
 def _from_path(file_name: str, folder: str | None) -> Naming:
     stem = tidy(_EXTENSION.sub("", file_name).replace("_", " "))
-    title = _TRACK_NUMBER.sub("", _VERSION.sub("", stem))
+    title = _TRACK_NUMBER.sub("", stem if _NUMBERED_WORK.search(stem) else _VERSION.sub("", stem))
     artist = tidy(folder.replace("_", " ")) if folder and not _PLAIN_FOLDER.fullmatch(folder) else None
     left, _, right = title.partition(" - ")
     if is_real_title(left) and is_real_title(right) and (not artist or _folded(left) == _folded(artist)):
@@ -87,7 +119,7 @@ def _sequence_name(score: Score, encoding: str) -> str | None:
     names = (
         tidy(data.decode(encoding, "replace")) for event, data in score.texts(smf.TRACK_NAME) if not event["track"]
     )
-    return next(filter(is_real_title, names), None)
+    return next((name for name in names if is_real_title(name) and not _CREDIT_OR_INSTRUMENT.search(name)), None)
 
 
 def _folded(text: str) -> str:

@@ -35,6 +35,7 @@ def run(context: Context, args: Namespace) -> int:
     from dsp.sound_file import read_sound, write_wav
     from ivr.softphone import Plan, place_call
 
+    options.require_recording_apart(args)
     try:
         hum = read_sound(args.hum)
     except SoundError as error:

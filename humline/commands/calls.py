@@ -8,6 +8,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 from humline import options
 from humline.context import Context
@@ -25,7 +26,7 @@ POPULAR = 20
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--since", type=moment, metavar="WHEN", help="2026-01-31, 2026-01-31T18:00, 12h or 7d")
-    parser.add_argument("--until", type=moment, metavar="WHEN", help="times are UTC unless they say otherwise")
+    parser.add_argument("--until", type=last_moment, metavar="WHEN", help="a date takes in that day; UTC by default")
     parser.add_argument("--caller", default="", metavar="TEXT", help="part of the caller's ID")
     parser.add_argument("--outcome", choices=OUTCOMES)
     parser.add_argument("--song", type=int, metavar="ID", help="calls that played this song")
@@ -46,6 +47,10 @@ def moment(text: str) -> str:
         raise ArgumentTypeError("write a date like 2026-01-31 or 2026-01-31T18:00, or an age like 12h or 7d") from None
 
 
+def last_moment(text: str) -> str:
+    return moment(f"{text}T23:59:59") + "~" if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else moment(text)
+
+
 def run(context: Context, args: Namespace) -> None:
     from contextlib import closing
 
@@ -55,7 +60,7 @@ def run(context: Context, args: Namespace) -> None:
         records: Iterable[CallRecord] = (
             record
             for record in log.finished(args.since or "", args.until or "~")
-            if args.caller.casefold() in record.caller.casefold()
+            if args.caller.casefold() in f"{record.caller}\n{unquote(record.caller)}".casefold()
             and args.outcome in (None, record.outcome)
             and args.song in (None, *(hit.id for hit in record.hits[:1]))
         )
@@ -73,7 +78,7 @@ def run(context: Context, args: Namespace) -> None:
         ]:
             say(*table(("Started (UTC)", "Caller", "Seconds", "Outcome", "Song"), rows))
         else:
-            note("No calls.")
+            note(f"No calls found in {context.settings.data}.")
 
 
 def _export(records: Iterable["CallRecord"], target: Path) -> None:

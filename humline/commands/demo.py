@@ -51,6 +51,7 @@ def run(context: Context, args: Namespace) -> int:
     from midi_library.demo import demo_sources
     from playback.voice import hum_melody
 
+    options.require_recording_apart(args)
     try:
         hum = read_sound(args.hum) if args.hum else None
     except SoundError as error:

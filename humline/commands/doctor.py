@@ -15,7 +15,7 @@ from humline.output import counted
 def run(context: Context, _: Namespace) -> int:
     checks: dict[str, Callable[[Context], str]] = {
         "settings": _settings, "catalog": _catalog, "search": _search, "fluidsynth": _fluidsynth,
-        "soundfont": _soundfont, "speech": _speech, "pjsua2": _pjsua2, "kamailio": _kamailio,
+        "soundfont": _soundfont, "speech": _speech, "pjsua2": _pjsua2, "kamailio": _kamailio, "service": _service,
     }  # fmt: skip
     failed = False
     for name, check in checks.items():
@@ -75,8 +75,10 @@ def _soundfont(context: Context) -> str:
 
 
 def _speech(context: Context) -> str:
-    from ivr.prompts import load_wording, open_speaker
+    from ivr.prompts import load_wording, open_speaker, prepare_prompts
 
+    if context.settings.speech.recordings:
+        prepare_prompts(context.settings.speech, context.settings.data / "prompts")
     speaker = open_speaker(context.settings.speech)
     speaker.speak(load_wording(context.settings.speech)["goodbye"])
     return speaker.identity
@@ -85,6 +87,14 @@ def _speech(context: Context) -> str:
 def _pjsua2(_: Context) -> str:
     importlib.import_module("ivr.sip_stack")
     return "found"
+
+
+def _service(context: Context) -> str:
+    from humline.settings import with_secrets
+    from ivr.preflight import check_settings
+
+    check_settings(with_secrets(context.settings))
+    return f"would listen on {context.settings.sip.listen}"
 
 
 def _kamailio(context: Context) -> str:

@@ -17,6 +17,7 @@ LINES = ("clean", "landline", "mobile", "street")
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("labels", type=Path, metavar="LABELS")
     parser.add_argument("--line", action="append", choices=LINES, help="give it once for each; by default, all")
+    parser.add_argument("--encoding", type=options.encoding, help="if LABELS is not Unicode, such as cp1252")
     options.add_method(parser)
     options.add_plot(parser, "the share of hums found within each rank")
 
@@ -25,7 +26,7 @@ def run(context: Context, args: Namespace) -> int:
     from humline.evaluation import evaluate, read_labels
 
     context.catalog.require_songs()
-    labels, problems = read_labels(args.labels, context.catalog.songs())
+    labels, problems = read_labels(args.labels, context.catalog.songs(), args.encoding)
     with progress("searching") as update:
         results, unreadable = evaluate(context.catalog, labels, args.line or LINES, args.method, update)
     for problem in problems + unreadable:

@@ -25,6 +25,7 @@ from search.spans import find_spans
 from search.tuned import Tuned
 
 RIVALS = 16
+LINES = "landline", "hard-0", "hard-1", "brief"
 ABSENT_SHARE = 0.2  # of callers, supposed to hum a song that the catalog lacks
 Trial = tuple[str, np.ndarray, np.ndarray, np.ndarray]  # effort, scores, which are right, cues
 
@@ -68,9 +69,7 @@ def main() -> None:
     args = arguments(__doc__).parse_args()
     seed_everything(args.threads)
     if not (kept := args.work / "fit.trials").exists():
-        kept.write_bytes(
-            pickle.dumps(list(run_trials(args.data, args.work, "fit", ("landline", "hard-0", "hard-1", "brief"))))
-        )
+        kept.write_bytes(pickle.dumps(list(run_trials(args.data, args.work, "fit", LINES))))
     trials, weights = pickle.loads(kept.read_bytes()), Weights()
     for effort in GLANCE.name, THOROUGH.name:
         fitted = train([trial for trial in trials if trial[0] == effort])

@@ -37,6 +37,10 @@ def test_an_array_of_any_rate_and_type_is_searched_like_a_file(demo, demo_folder
     [
         (lambda library: library.search(np.zeros(9)), "rate"),
         (lambda library: library.search(np.zeros((2, 9000)), 8000), "shaped"),
+        (lambda library: library.search(np.zeros(9), np.nan), "rate"),
+        (lambda library: library.search(np.zeros((9000, 0)), 8000), "shaped"),
+        (lambda library: library.search(np.zeros(9), 8000, top=2.0), "whole number"),
+        (lambda _: humline.Library(f"{__file__}/data").add(demo=True), "Not a directory"),
         (lambda library: library.search("gone.wav"), "No such file"),
         (lambda library: library.remove(999), "no song 999"),
         (lambda library: library.add("x", encoding="klingon"), "unknown encoding"),

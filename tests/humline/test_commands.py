@@ -103,11 +103,18 @@ def test_the_catalog_commands(humline, tmp_path):
     assert humline("catalog", "edit", 35, "--title", "=New", "--json")[0]["title"] == "=New"
     humline("catalog", "export", "all.csv")
     (tmp_path / "all.csv").write_bytes((tmp_path / "all.csv").read_bytes().replace(b"=New", b"=Newer"))
-    assert humline("catalog", "import", "all.csv") == "35 rows, 34 unchanged, 1 updated.\n"
+    told = "Song 35, title: =New -> =Newer\n35 rows, 34 unchanged, 1 updated."
+    assert humline("catalog", "import", "all.csv", "--dry-run").startswith(f"{told} This was a dry run")
+    assert humline("catalog", "import", "all.csv") == f"{told}\n"
+    assert b"\x1b" not in (tmp_path / "all.csv").read_bytes()
     assert humline("catalog", "show", 35, "--json")[0]["title"] == "=Newer"
     assert [row["status"] for row in humline("catalog", "remove", 35, 99, "--json", status=1)] == ["removed", "refused"]
-    humline("catalog", "backup", ".")
-    assert rows(tmp_path, "catalog", "stats")[0]["songs"] == humline("catalog", "reindex", "--json")[0]["songs"] == 34
+    humline("catalog", "backup", "copies/")
+    assert (
+        rows(tmp_path / "copies", "catalog", "stats")[0]["songs"]
+        == humline("catalog", "reindex", "--json")[0]["songs"]
+        == 34
+    )
 
 
 def test_eval(humline, sakura, tmp_path):
@@ -124,6 +131,15 @@ def test_eval(humline, sakura, tmp_path):
     assert is_picture(tmp_path / "r.png")
 
 
+def test_eval_tells_an_id_from_a_name_and_takes_paths_as_they_are(humline, sakura, demo_folder, tmp_path):
+    humline("catalog", "add", write_song(tmp_path / "9.mid", 1))
+    (tmp_path / "hum.wav").rename(tmp_path / "Rene\u0301  1.wav")
+    (tmp_path / "ids.csv").write_text("file,id,title\nRene\u0301  1.wav,9,Cherry blossom\n")
+    assert humline("eval", "ids.csv", "--line", "clean", "--json")[0]["top1"] == 100
+    (tmp_path / "either.csv").write_text("file,song\nRene\u0301  1.wav,9\n")
+    assert "one song's ID and another's name" in run(demo_folder, "eval", tmp_path / "either.csv").stderr
+
+
 def test_calls_filters_exports_and_sums_up(humline, demo_folder):
     hits = [Hit(9, "=Sakura", None, "", 0.9, 0, 0)]
     outcomes = ["match", "match", "unsure", "no_match", "abandoned"]
@@ -131,7 +147,7 @@ def test_calls_filters_exports_and_sums_up(humline, demo_folder):
         CallRecord(
             str(n),
             f"2026-01-0{n + 1}T12:00:00.000Z",
-            f"<sip:user{n % 2}@x>",
+            f"<sip:user{n % 2}.Jos%c3%a9@x>",
             outcome=outcome,
             ended_by="caller",
             hits=hits * (n < 3),
@@ -150,6 +166,7 @@ def test_calls_filters_exports_and_sums_up(humline, demo_folder):
         "13",
     ]
     assert [ids("--outcome", "match"), ids("--song", 9, "--last", 2)] == ["01", "12"]
+    assert [ids("--until", "2026-01-02"), ids("--caller", "José")] == ["01", "01234"]
     (summary,) = humline("calls", "--summary", "--json")
     assert (summary["nothing_found"], summary["songs"][0]["calls"]) == (0.25, 3)
     assert run(demo_folder, "calls", "--csv").stdout.splitlines()[1].endswith(",9,'=Sakura,,0.9")
@@ -164,6 +181,10 @@ def test_calls_filters_exports_and_sums_up(humline, demo_folder):
         ["play", "1"],
         ["search", "a.flac", "--plot", "a.flac"],
         ["catalog", "export", "a.mid"],
+        ["catalog", "export", "a.xlsx"],
+        ["catalog", "export", "--json"],
+        ["eval", "a.csv", "--plot", "a.csv"],
+        ["call", "sip:a", "--hum", "a.wav", "--record", "./a.wav"],
         ["calls", "--since", "soon"],
         ["catalog", "add", "a", "--encoding", "klingon"],
         ["call", "sip:a", "--hum", "a", "--keys", "x"],
@@ -191,12 +212,18 @@ def test_mistakes_get_one_line_that_says_what_to_do(demo_folder, tmp_path, words
     assert advice in one_line_error(run(demo_folder, *words, env=env, cwd=tmp_path))
 
 
+def test_doctor_finds_the_settings_that_serve_would_refuse(demo_folder):
+    env = {"HUMLINE_WEBHOOK_URL": "http://127.0.0.1:9/", "HUMLINE_SPEECH_RECORDINGS": "nowhere"}
+    checks = rows(demo_folder, "doctor", status=1, env=env)
+    assert [row["check"] for row in checks if not row["ok"]] == ["speech", "service"]
+
+
 def test_an_empty_catalog_and_a_port_in_use(demo_folder, tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         address = "{}:{}".format(*taken.getsockname())
         assert "--listen" in one_line_error(run(demo_folder, "serve", "--listen", address))
-    for words in ["search", "a.wav"], ["serve", "--listen", address]:
+    for words in ["search", "a.wav"], ["serve", "--listen", address], ["catalog", "export", tmp_path / "a.csv"]:
         assert "humline catalog add" in one_line_error(run(tmp_path / "empty", *words))
     assert not (tmp_path / "empty").exists()
 

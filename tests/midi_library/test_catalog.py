@@ -62,14 +62,29 @@ def test_old_archives_names_are_decoded(add, catalog, tmp_path, title, encoding)
         b"x" * len(name) + b".mid", name + b".mid"
     )
     (tmp_path / "old.zip").write_bytes(data)
-    add(tmp_path / "old.zip")
+    assert encoding in add(tmp_path / "old.zip")[0].warnings[0]
     assert catalog.songs()[0].title == title
 
 
 def test_a_file_name_that_is_not_utf8(add, catalog, tmp_path):
     write_song(tmp_path / "in" / os.fsdecode("Für Elise.mid".encode("cp1252")), 0)
-    add(tmp_path / "in")
+    assert "--encoding" in add(tmp_path / "in")[0].warnings[0]
     assert catalog.songs()[0].title == "Für Elise"
+
+
+def test_an_albums_folder_is_no_artist_and_sound_that_cannot_be_read_is_refused(add, catalog, tmp_path):
+    write_song(tmp_path / "in" / "Queen" / "Greatest Hits II" / "Innuendo.mid", 0).with_suffix(".m4a").write_text("x")
+    assert statuses(add(tmp_path / "in")) == ["refused", "added"]
+    assert catalog.songs()[0].artist == "Queen"
+
+
+def test_edits_follow_a_renamed_file_whose_old_name_is_used_again(add, catalog, tmp_path):
+    add(path := write_song(tmp_path / "in" / "a.mid", 1))
+    melody = catalog.store.melody(catalog.edit(1, Edit(title="Mine")).id)
+    path.rename(path.with_name("b.mid"))
+    write_song(path, 2, notes=41)
+    assert [(outcome.status, outcome.id) for outcome in add(path.parent)] == [("added", 2), ("duplicate", 1)]
+    assert (found(catalog, melody), catalog.store.song(1).title) == ([1], "Mine")
 
 
 def test_what_is_past_a_limit_is_refused(add, tmp_path):
@@ -128,7 +143,8 @@ def test_changing_one_of_two_identical_files_keeps_the_others_song(add, catalog,
     ("names", "same_tune", "hits"),
     [(("Bach/Air.mid", "Bach/air.2.mid"), True, 1), (("in/1/Air.mid", "in/2/Air.mid"), True, 1),
      (("in/1/Air.mid", "in/2/Air.mid"), False, 2), (("Bach/01.mid", "old/Bach/01.mid"), False, 2),
-     (("Bach/Untitled.mid", "old/Bach/Untitled.mid"), False, 2), (("Bach/Air.mid", "Byrd/Air.mid"), True, 2)],
+     (("Bach/Untitled.mid", "old/Bach/Untitled.mid"), False, 2), (("Bach/Air.mid", "Byrd/Air.mid"), True, 2),
+     (("Bach/Air.mid", "Bach/Air (2).mid"), True, 1), (("Bach/Air (1).mid", "Bach/Air (2).mid"), False, 2)],
 )  # fmt: skip
 def test_versions_are_one_hit_and_namesakes_are_two(add, catalog, tmp_path, names, same_tune, hits):
     add(

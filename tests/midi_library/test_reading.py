@@ -1,14 +1,18 @@
 """Choosing the tune, and finding titles and words."""
 
+import io
+
 import mido
 import pytest
+import soundfile
 
+from dsp import RATE
 from midi_library.demo import demo_tunes
 from midi_library.lyrics import words_at
 from midi_library.reading import read_song
 from midi_library.text import decode, tidy
 from midi_library.titles import is_real_title, version_key
-from tests.support import END, invented_tune, midi, part, raw_meta, raw_midi, raw_notes
+from tests.support import END, invented_tune, midi, part, raw_meta, raw_midi, raw_notes, tone
 
 TUNE = invented_tune(1, 120)
 BASS = [(36 + n % 2 * 7, 1) for n in range(108)]
@@ -70,7 +74,12 @@ def test_an_operators_channel_overrules_the_choice():
         ("Queen_-_Radio_Ga_Ga.MID", None, [], ("Radio Ga Ga", "Queen")),
         ("03 - Help (1).mid", "MIDI files", [], ("Help", None)),
         ("99 Luftballons.mid", "Nena", [], ("99 Luftballons", "Nena")),
-        ("1979.mid", "Smashing Pumpkins", [], ("1979", "Smashing Pumpkins")),
+        ("Symphony No.5.mid", "Beethoven", [], ("Symphony No.5", "Beethoven")),
+        ("Nocturne Op.9.2.mid", "Chopin", [], ("Nocturne Op.9", "Chopin")),
+        ("Piano.2.mid", "Chopin", [(3, b"Acoustic Grand"), (3, b"Sequenced by Bob")], ("Piano", "Chopin")),
+        ("ABBA - Waterloo.mid", "A-C", [], ("Waterloo", "ABBA")),
+        ("John Williams - Jaws.mid", "Movies", [], ("Jaws", "John Williams")),
+        ("1979.mid", "Smashing Pumpkins", [(3, b"second try")], ("1979", "Smashing Pumpkins")),
         (
             "yestrday.kar",
             None,
@@ -101,6 +110,20 @@ def test_a_guess_is_reported_and_can_be_overruled():
     data = raw_midi(raw_meta(3, "아리랑".encode("cp949")) + raw_notes(range(60, 70)))
     assert "--encoding" in read_song(data, "1.mid").warnings[0]
     assert read_song(data, "1.mid", encoding="cp949").naming.title == "아리랑"
+
+
+@pytest.mark.parametrize(
+    ("title", "tag", "told"),
+    [("Déjà vu", "Déjà vu".encode(), None), ("Déjà vu", "Déjà vu".encode("cp1252"), None),
+     ("Катюша", "Катюша".encode("cp1251").decode("latin-1").encode(), None),
+     ("아리랑", "아리랑".encode("cp949"), "cp949")],
+)  # fmt: skip
+def test_a_recordings_tags_are_decoded_too(title, tag, told):
+    with soundfile.SoundFile(packed := io.BytesIO(), "w", RATE, 1, format="WAV") as file:
+        file.title = "x" * len(tag)
+        file.write(tone(440, 6))
+    reading = read_song(packed.getvalue().replace(b"x" * len(tag), tag), "1.wav", encoding=told)
+    assert (reading.naming.title, bool(reading.warnings)) == (title, not told and tag != title.encode())
 
 
 def test_versions_share_an_artist_and_a_real_title():

@@ -53,7 +53,32 @@ def test_letters_that_a_code_page_lost_are_not_written_back(catalog):
     assert read_back(catalog, resaved(catalog).encode("cp1252", "replace")) == [(2, "updated")]
 
 
-@pytest.mark.parametrize("title", ["=1+1", "+cmd", "-2", "@SUM(A1)", "007", "1-2-3", "TRUE", "'=x"])
+@pytest.mark.parametrize(("artist", "encoding"), [("Dvořák", "cp1250"), ("Şarkıcı", "cp1254"), ("Глинка", "cp1251")])
+def test_the_untouched_rows_tell_the_code_page_and_stay_as_they_are(catalog, artist, encoding):
+    sheet = export_sheet(catalog.songs()).decode("utf-8-sig").replace("Sakura,Traditional", f"Sakura,{artist}")
+    assert read_back(catalog, sheet.encode(encoding, "replace")) == [(9, "updated")]
+    assert catalog.store.song(9).artist == artist
+
+
+def test_an_edit_beside_lost_letters_keeps_them(catalog):
+    catalog.edit(9, Edit(title="Dvořák さくら"))
+    assert read_back(catalog, "id,title\n9,Dvo?ák: Largo? ???\n".encode("cp1252")) == [(9, "updated")]
+    assert catalog.store.song(9).title == "Dvořák: Largo? さくら"
+
+
+def test_a_writer_that_quotes_nothing(catalog):
+    sheet = b'"Our" songs\nid\ttitle\n1\t"Heroes" (live)\n2\tB\n'
+    assert read_back(catalog, sheet) == [(1, "updated"), (2, "updated")]
+    assert catalog.store.song(1).title == '"Heroes" (live)'
+
+
+def test_a_formula_after_a_semicolon_stays_text():
+    assert b"x;'=1+1;.mid" in as_csv(["source"], [["x;=1+1;.mid"]])
+
+
+@pytest.mark.parametrize(
+    "title", ["=1+1", "+cmd", "-2", "@SUM(A1)", "007", "1-2-3", "TRUE", "'=x", "September 11", "1 May", "3 AM", "#N/A"]
+)
 def test_what_a_spreadsheet_would_reinterpret_stays_text(catalog, title):
     catalog.edit(1, Edit(title=title))
     sheet = export_sheet(catalog.songs())
@@ -61,10 +86,10 @@ def test_what_a_spreadsheet_would_reinterpret_stays_text(catalog, title):
     assert read_back(catalog, sheet) == []
 
 
-@given(st.lists(st.text(max_size=12).map(tidy), min_size=2, max_size=2))
+@given(st.lists((st.text(max_size=12) | st.text("';= a", max_size=6)).map(tidy), min_size=2, max_size=2))
 def test_any_text_round_trips(tmp_path_factory, texts):
     (path := tmp_path_factory.mktemp("sheet") / "a.csv").write_bytes(as_csv(["id", "a", "b"], [[1, *texts]]))
-    (row,) = read_table(path, {name: name for name in ("id", "a", "b")}, lambda names: "id" in names).rows
+    (row,) = read_table(path, {name: name for name in ("id", "a", "b")}, lambda names: "id" in names)
     assert [row.cells["a"], row.cells["b"]] == texts
 
 
@@ -80,7 +105,7 @@ def test_bad_rows_are_refused_and_the_rest_go_on(catalog):
         (b"a,b\n1,2", "no header"),
         (b"PK\3\4", "workbook"),
         ("id,title\n1,déjà".encode() + b"\xff", "line 2"),
-        (b'id,title\n1,"a\n2,b\n', "quote"),
+        (b'id,title\n1,"a\n2,b\n', "line 2 has a quote"),
     ],
 )
 def test_what_is_no_sheet_is_named(catalog, data, reason):

@@ -10,13 +10,15 @@ from humline.context import Context
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("target", type=Path, metavar="FILE", help="a new file, or a folder to put catalog.sqlite in")
+    parser.add_argument("target", metavar="FILE", help="a new file, or a folder to put catalog.sqlite in")
 
 
 def run(context: Context, args: Namespace) -> None:
     from midi_library.upkeep import backup
 
     context.catalog.require_songs()
-    target = args.target / "catalog.sqlite" if args.target.is_dir() else args.target
+    if args.target.endswith("/"):
+        Path(args.target).mkdir(parents=True, exist_ok=True)
+    target = Path(args.target, "catalog.sqlite" if Path(args.target).is_dir() else "")
     backup(context.catalog.store, target)
     context.report({"file": str(target), "bytes": target.stat().st_size}, f"Saved the catalog as {target}.")

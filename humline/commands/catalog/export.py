@@ -17,11 +17,13 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     from midi_library.sheet import export_sheet
 
+    context.catalog.require_songs()  # or a mistyped --data would blank the sheet
     songs = context.catalog.songs()
-    if args.file:
+    if args.file and str(args.file) != "-":
         args.file.write_bytes(export_sheet(songs))
-        context.report(
-            {"file": str(args.file), "songs": len(songs)}, f"Wrote {counted(len(songs), 'song')} to {args.file}."
-        )
+        fields = {"file": str(args.file), "songs": len(songs)}
+        context.report(fields, f"Wrote {counted(len(songs), 'song')} to {args.file}.")
+    elif context.json:
+        args.usage_error("with --json, name a file for the CSV; `catalog list --json` gives the songs as JSON")
     else:
         sys.stdout.buffer.write(export_sheet(songs))
