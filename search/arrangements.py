@@ -24,7 +24,7 @@ COMMON_SHARE = 0.6  # of the query's mean that is taken off, since being in the 
 LEADERS, STEADY_SHARE = 60, 0.65  # places judged at a steady beat, and how much of their score that is
 LEAST_SLICES = 16
 CROWD_RANK = 150
-EVEN_ODDS_LEAD, ODDS_PER_LEAD = 0.07, 60.0  # of a score over what chance gives, as a share of a perfect one
+ODDS_PER_LEAD = 36.0  # of a score over the one that has even odds
 
 
 class Aligned(NamedTuple):
@@ -64,22 +64,25 @@ class Arrangements:
         ]
 
         scores = np.sort(np.concatenate([own.scores for own in aligned]))[::-1]
-        chance = _chance_score(scores, len(fine), sum(len(shard.arrays["codes"]) for shard in shards))
+        even = _even_odds_score(scores, fine, sum(len(shard.arrays["codes"]) for shard in shards))
         beat, bar = on_the_beat(Timed(heard["start"], fine)), scores[:LEADERS].min(initial=1)
         gains = [_steady_gains(beat, shard, own, bar) for shard, own in zip(shards, aligned, strict=True)]
         usual = np.nanmedian(np.concatenate(gains)) if len(scores) else 0  # most leaders are other music
         places: list[Place] = []
         for shard, own, gain in zip(shards, aligned, gains, strict=True):
-            leads = own.scores + STEADY_SHARE * np.nan_to_num(gain - usual) - chance
-            places += best_places(shard, own.songs, ODDS_PER_LEAD * (leads - EVEN_ODDS_LEAD), own.starts, top, own.ends)
+            leads = own.scores + STEADY_SHARE * np.nan_to_num(gain - usual) - even
+            places += best_places(shard, own.songs, ODDS_PER_LEAD * leads, own.starts, top, own.ends)
         return ranking_of(places, 0, "arrangement")
 
 
-def _chance_score(scores: np.ndarray, query_slices: int, stored_slices: int) -> float:
-    """The best that other music would score: two least-squares fits, with the crowd's score and without."""
-    size, brevity = np.log(stored_slices / 40_000), query_slices**-0.5
+def _even_odds_score(scores: np.ndarray, query: np.ndarray, stored_slices: int) -> float:
+    """A logistic fit to excerpts whose song was present or absent, in catalogs of 1 to 1,300 songs.
+
+    A query of few different chords fits other music by luck, and a small catalog's crowd is too weak to go by.
+    """
     crowd = scores[min(CROWD_RANK, len(scores) // 2)] if len(scores) else 0
-    return float(max(1.3 * crowd + 0.28 * brevity - 0.03 - 0.026 * np.clip(size, -3, 1), 0.24 + 0.016 * size + brevity))
+    sameness = np.sqrt(np.square(unit_rows(query) @ unit_rows(query).T).mean())
+    return float(0.87 * crowd + 0.5 * sameness + 0.046 * max(0, np.log(15_000 / stored_slices)) - 0.025)
 
 
 def _pooled(vectors: np.ndarray) -> np.ndarray:

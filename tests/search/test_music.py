@@ -18,7 +18,7 @@ from midi_library.sources import SourceFinder
 from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
-from search.identify import FINGERPRINTS
+from search.identify import ARRANGEMENTS, FINGERPRINTS
 from search.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.under_speech import UnderSpeech, matching_offsets
 from tests.band import band_midi, performed
@@ -148,6 +148,12 @@ def test_the_steady_beat_forgives_other_slices_and_another_tempo_but_no_bending(
 
     assert min(fit(np.arange(60) * 0.25 * pace) for pace in (0.7, 1, 1.4)) > 0.85
     assert fit(np.cumsum(np.repeat([0.15, 0.35, 0.15, 0.35], 15))) < 0.5
+
+
+def test_another_song_on_the_same_few_chords_is_not_taken_for_an_arrangement(music, sounds):
+    shards = music.indexes[ARRANGEMENTS.name].shards()
+    rankings = [ARRANGEMENTS.rank(over("landline", piece(sounds[9], second)), shards, 5) for second in range(1, 33, 2)]
+    assert "match" not in [ranking.status() for ranking in rankings]
 
 
 def test_a_hum_is_still_a_hum(music):
