@@ -27,6 +27,7 @@ except ImportError as missing:
 TRANSPORTS = {"udp": pj.PJSIP_TRANSPORT_UDP, "tcp": pj.PJSIP_TRANSPORT_TCP, "tls": pj.PJSIP_TRANSPORT_TLS}
 SRTP = {"off": pj.PJMEDIA_SRTP_DISABLED, "optional": pj.PJMEDIA_SRTP_OPTIONAL, "required": pj.PJMEDIA_SRTP_MANDATORY}
 COLLECT_EVERY_SECONDS = 5.0
+LONGEST_TICK_SECONDS = 1.0
 
 
 class SipStack:
@@ -100,6 +101,7 @@ class Leg(pj.Call):
         self.codec: str | None = None
         self.status = (0, "")
         self.digits: list[str] = []
+        self.slots: dict[int, int] = {}  # each stream's place in the mixer
         port.wire.reset()
 
     def hang_up(self, code: int = 0) -> None:
@@ -119,6 +121,7 @@ class Leg(pj.Call):
     def onCallMediaState(self, _: Any) -> None:
         """Hold and every re-INVITE make a new stream, which must be joined up again."""
         self.flowing, info = False, self.getInfo()
+        self.slots = {media.index: media.audioConfSlot for media in info.media}
         for media in info.media:
             if media.type == pj.PJMEDIA_TYPE_AUDIO and media.status == pj.PJSUA_CALL_MEDIA_ACTIVE:
                 stream = self.getAudioMedia(media.index)
@@ -126,6 +129,13 @@ class Leg(pj.Call):
                 self.port.startTransmit(stream)
                 self.flowing, self.codec = True, self.getStreamInfo(media.index).codecName
                 break
+
+    def onStreamDestroyed(self, event: Any) -> None:
+        """The mixer only drops a stream at its next tick. Closing the socket before that aborts the process if the
+        mixer is just sending on it (pjproject's pull request 5016), so wait here."""
+        slot, deadline = self.slots.pop(event.streamIdx, None), time.monotonic() + LONGEST_TICK_SECONDS
+        while slot in mixer_slots() and time.monotonic() < deadline:
+            time.sleep(0.002)
 
     def onDtmfDigit(self, event: Any) -> None:
         self.digits.append(event.digit)
@@ -135,6 +145,10 @@ class Leg(pj.Call):
 
     def onCallReplaceRequest(self, request: Any) -> None:
         request.statusCode = pj.PJSIP_SC_DECLINE
+
+
+def mixer_slots() -> list[int]:
+    return [port.getPortId() for port in pj.Endpoint.instance().mediaEnumPorts2()]
 
 
 @contextmanager

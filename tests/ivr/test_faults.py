@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -140,6 +142,26 @@ def test_a_call_that_arrives_with_anothers_hang_up_takes_its_line_unharmed(serve
         eventually(lambda: beeps(arriving.heard))
         assert requests[1].is_answered(arriving)
         assert [record["ended_by"] for record in service.records(1)] == ["caller"]
+
+
+WATCHED_PHONE = """
+import sys, numpy
+from ivr import sip_stack, softphone
+
+def watched(leg, event, wait=sip_stack.Leg.onStreamDestroyed):
+    slot = leg.slots[event.streamIdx]
+    wait(leg, event)
+    print("mixing" if slot in sip_stack.mixer_slots() else "dropped", flush=True)
+
+sip_stack.Leg.onStreamDestroyed = watched
+softphone.place_call(sys.argv[1], softphone.Plan(numpy.zeros(80), "", "info", "PCMU", "me", False, float(sys.argv[2])))
+"""
+
+
+@pytest.mark.parametrize("seconds", [1, 20], ids=["we hang up", "they hang up"])
+def test_a_stream_has_left_the_mixer_before_its_socket_is_closed(serve, seconds):
+    with serve(access_max_call_seconds=3) as service:
+        assert subprocess.check_output([sys.executable, "-c", WATCHED_PHONE, service.uri, str(seconds)]) == b"dropped\n"
 
 
 def test_an_engine_that_cannot_start_stops_the_service_with_its_reason(demo_folder, tmp_path):
