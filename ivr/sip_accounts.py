@@ -16,21 +16,17 @@ def open_transports(stack: SipStack, assignment: Assignment) -> None:
     """Behind a proxy a worker speaks plain UDP on loopback, and the proxy speaks for it."""
     settings = assignment.settings
     for name in ["udp"] if assignment.proxy else settings.sip.transports:
-        address, config = (
-            assignment.address if assignment.proxy else settings.sip.address_for(name),
-            pj.TransportConfig(),
-        )
+        address = assignment.address if assignment.proxy else settings.sip.address_for(name)
+        config = pj.TransportConfig()
         config.port, config.boundAddress = address.port, "" if address.host == EVERYWHERE else address.host
         if settings.sip.public_address and not assignment.proxy:
             config.publicAddress = str(settings.sip.public_address)
         if name == "tls":
             tls = config.tlsConfig
             tls.certFile, tls.privKeyFile = str(settings.sip.tls_certificate), str(settings.sip.tls_key)
-            tls.CaListFile, tls.verifyServer, tls.proto = (
-                str(settings.registration.tls_authorities or ""),
-                True,
-                TLS_1_2_AND_LATER,
-            )
+            tls.CaListFile = str(settings.registration.tls_authorities or "")
+            tls.verifyServer = True
+            tls.proto = TLS_1_2_AND_LATER
         try:
             stack.endpoint.transportCreate(TRANSPORTS[name], config)
         except pj.Error as error:

@@ -84,11 +84,9 @@ class AudioPort(pj.AudioMediaPort):
         self.wire.receive(_bytes_of(frame.buf) if frame.type == pj.PJMEDIA_FRAME_TYPE_AUDIO else b"")
 
     def onFrameRequested(self, frame: Any) -> None:
-        frame.type, frame.buf, frame.size = (
-            pj.PJMEDIA_FRAME_TYPE_AUDIO,
-            pj.ByteVector(self.wire.next_frame()),
-            FRAME_BYTES,
-        )
+        frame.type = pj.PJMEDIA_FRAME_TYPE_AUDIO
+        frame.buf = pj.ByteVector(self.wire.next_frame())
+        frame.size = FRAME_BYTES
 
 
 class Leg(pj.Call):

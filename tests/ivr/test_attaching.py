@@ -22,6 +22,7 @@ children=1
 tcp_children=1
 listen=udp:{address}
 listen=tcp:{address}
+{tls}
 {modules}
 modparam("registrar", "min_expires", 1)
 request_route {{
@@ -48,29 +49,44 @@ request_route {{
 """
 
 
-def registrar(folder, address, password):
+TLS = """listen=tls:127.0.0.1:{port}
+enable_tls=yes
+loadmodule "tls.so"
+modparam("tls", "certificate", "{sip_tls_certificate}")
+modparam("tls", "private_key", "{sip_tls_key}")
+modparam("tls", "tls_method", "TLSv1.2+")
+"""
+
+
+def registrar(folder, address, password, tls):
     names = "tm", "sl", "rr", "pv", "textops", "siputils", "usrloc", "registrar", "auth"
     modules = "\n".join(f'loadmodule "{name}.so"' for name in names)
-    (folder / "pbx.cfg").write_text(REGISTRAR.format(address=address, password=password, modules=modules))
-    return running([find_kamailio(), "-DD", "-E", "-f", folder / "pbx.cfg", "-Y", folder], grace_seconds=2)
+    (folder / "pbx.cfg").write_text(REGISTRAR.format(address=address, password=password, modules=modules, tls=tls))
+    return running(
+        [find_kamailio(), "-DD", "-E", "-f", folder / "pbx.cfg", "-Y", folder, "--atexit=no"], grace_seconds=2
+    )
 
 
-@pytest.mark.parametrize(("lines", "transport"), [(4, "udp"), (4, "tcp"), (8, "udp")])
+@pytest.mark.parametrize(("lines", "transport"), [(4, "udp"), (4, "tcp"), (4, "tls"), (8, "udp"), (8, "tls")])
 def test_it_registers_however_long_that_takes_and_is_called_through_the_registrar(
-    serve, requests, tmp_path, lines, transport
+    serve, requests, tmp_path, tls, lines, transport
 ):
-    pbx = free_address()
+    pbx, secure = free_address(), free_address()
     settings = {
-        "registrar": f"sip:{pbx};transport={transport}",
+        "registrar": f"sip:{secure if transport == 'tls' else pbx};transport={transport}",
         "user": "humline",
         "password": "sesame",
         "retry_seconds": 1,
     }
-    with serve("--lines", lines, **{f"registration_{name}": value for name, value in settings.items()}) as service:
+    settings, extra = {f"registration_{name}": value for name, value in settings.items()}, ""
+    if transport == "tls":
+        settings |= tls | {"registration_tls_authorities": tls["sip_tls_certificate"]}
+        extra = TLS.format(port=secure.port, **tls)
+    with serve("--lines", lines, **settings) as service:
         assert eventually(lambda: service.health().get("workers") and service.health())["registered"] is False
-        with registrar(tmp_path, pbx, "another"):
+        with registrar(tmp_path, pbx, "another", extra):
             eventually(lambda: service.log.count("event=registration_failed code=401") >= 2, 60)
-        with registrar(tmp_path, pbx, "sesame"):
+        with registrar(tmp_path, pbx, "sesame", extra):
             eventually(lambda: service.health()["registered"], 60)
             service.address = pbx
             with service.dial() as phone:
