@@ -1,9 +1,10 @@
 """Train `dsp/weights/chorus.npz`: one model for notes and one for sound, which weigh a song's groups of repeats.
 
-They learn from the `choruses` set, and from other Lakh files whose authors marked a chorus. Sound is rendered from
-those files. The model for notes also learns from files that are model-labelled by their repeated lyrics.
- The figures printed come from five-fold cross-validation on the `choruses` set, with no version of a
-scored song among those fitted; the weights that ship are then fitted to everything.
+They learn from the `choruses` set, and from other Lakh files whose authors marked a chorus or that are
+model-labelled by their repeated lyrics. Sound is rendered from those files.
+
+The figures printed come from five-fold cross-validation on the `choruses` set, with no version of a scored song among
+those fitted; the weights that ship are then fitted to everything.
 """
 
 import pickle
@@ -28,12 +29,13 @@ from scripts.training.layers import DenseStack, fit, save_weights, seed_everythi
 from scripts.training.rendering import rendered
 from search.melody import same_tune
 
-FOLDS, WIDTH = 5, 16
+FOLDS, WIDTH, MEMBERS = 5, 16, 4
 MARKED_WEIGHT = 3  # an author's markers count this much more than repeated lyrics
 
 
 class Example(NamedTuple):
     scored: bool
+    marked: bool
     tune: np.ndarray
     choruses: Spans
     frames: dict[str, SongFrames]
@@ -61,9 +63,8 @@ def gather(data: Path, work: Path) -> Iterator[Example]:
         if path in truth or not any(same_tune(tune, other) for other in tunes):
             tunes.append(tune)
             frames = {"notes": frames_of_notes(score.notes, score.loudness(), tune)}
-            yield Example(
-                path in truth, tune, spans, frames | ({"sound": frames_of_sound(rendered(score))} if marked else {})
-            )
+            frames["sound"] = frames_of_sound(rendered(score))
+            yield Example(path in truth, bool(marked), tune, spans, frames)
 
 
 def overlap(found: np.ndarray, spans: Spans, per_second: int) -> np.ndarray:
@@ -95,6 +96,20 @@ def train(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: np.random.
     return weights
 
 
+def train_committee(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: np.random.Generator) -> Weights:
+    """The mean of several models, as one wider model. With so few songs, a single one depends on its luck."""
+    members = [train(songs, kind, rng) for _ in range(MEMBERS)]
+    weight, bias, mixing, offset = (
+        [member[f"{kind}.{name}"] for member in members] for name in ("0.weight", "0.bias", "1.weight", "1.bias")
+    )
+    return {
+        f"{kind}.0.weight": np.concatenate(weight),
+        f"{kind}.0.bias": np.concatenate(bias),
+        f"{kind}.1.weight": np.concatenate(mixing, axis=1) / MEMBERS,
+        f"{kind}.1.bias": np.mean(offset, axis=0),
+    }
+
+
 def judge(example: Example, kind: str, weights: Weights) -> tuple[float, bool]:
     """(F-measure, whether the first chorus found starts in a true one or up to 2 s before)."""
     sections, clock = find_sections(example.frames[kind], weights), np.arange(0.05, 1200, 0.1)
@@ -114,13 +129,13 @@ def main() -> None:
     for kind in "notes", "sound":
         songs, results = [], []
         for example in examples:
-            if kind in example.frames and len((survey := survey_repeats(example.frames[kind])).groups.lengths):
+            if len((survey := survey_repeats(example.frames[kind])).groups.lengths):
                 cues, cover = weigh(survey)
-                copies = MARKED_WEIGHT if "sound" in example.frames else 1
+                copies = MARKED_WEIGHT if example.marked else 1
                 songs += [(example, (cues, overlap(cover, example.choruses, 1)))] * copies
         for held in (scored[fold::FOLDS] for fold in range(FOLDS)):
             unseen = [song for example, song in songs if not any(same_tune(example.tune, own.tune) for own in held)]
-            weights = train(unseen, kind, rng)
+            weights = train_committee(unseen, kind, rng)
             results += [judge(example, kind, weights) for example in held]
         measures, previews = np.array(results).T
         ceiling = np.mean([song[1].max() for example, song in songs if example.scored])
@@ -128,7 +143,7 @@ def main() -> None:
             f"{kind}: right {np.mean(measures >= 0.75):.0%}, mean F {measures.mean():.3f}, "
             f"preview {previews.mean():.0%}; the best groups would give {ceiling:.3f}"
         )
-        shipped |= train([song for _, song in songs], kind, rng)
+        shipped |= train_committee([song for _, song in songs], kind, rng)
     save_weights("dsp", "chorus", shipped)
 
 
