@@ -31,10 +31,8 @@ def score(catalog: Catalog, hums: list[tuple[Recording, np.ndarray]], method: st
 
 
 def calibration(name: str, runs: list[tuple[LineResult, list[float]]]) -> None:
-    right, chances = (
-        np.concatenate([np.array(run.ranks) == 1 for run, _ in runs]),
-        np.concatenate([own for _, own in runs]),
-    )
+    right = np.concatenate([np.array(run.ranks) == 1 for run, _ in runs])
+    chances = np.concatenate([own for _, own in runs])
     bands = np.digitize(chances, BANDS)
     rows = [
         (int((bands == n).sum()), percent(chances[bands == n]), percent(right[bands == n])) for n in np.unique(bands)

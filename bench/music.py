@@ -1,4 +1,4 @@
-"""How the three matchers of music grow with the catalog, and what finding a chorus costs.
+"""How the three matchers of music grow with the catalog, what they add to a hum's cost, and what a chorus costs.
 
 Real songs, rendered from the `arrangements` set, are padded with random fingerprints or with copies of themselves.
 """
@@ -7,10 +7,11 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from bench.common import percent, report
+from bench.common import held_out, percent, real_catalog, report
 from dsp import RATE
 from dsp.chorus import find_sections
 from dsp.fingerprint import FRAME_SECONDS, PHASES, fingerprint
@@ -21,7 +22,7 @@ from dsp.song_frames import frames_of_sound
 from midi_library.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
-from search.identify import ARRANGEMENTS, FINGERPRINTS, UNDER_SPEECH
+from search.identify import ARRANGEMENTS, FINGERPRINTS, TUNED, UNDER_SPEECH, identify
 from search.method import Method, Ranking, Shard
 
 SONGS, SONG_SECONDS = 20, 240
@@ -77,6 +78,23 @@ def growth(method: Method, features: list[np.ndarray], queries: list[np.ndarray]
         )
 
 
+def hum_cost(data: Path, work: Path, sounds: list[np.ndarray]) -> None:
+    """Working out what kind of sound it is, against being told that it is a hum."""
+    features = {FINGERPRINTS: fingerprint, UNDER_SPEECH: peak_map, ARRANGEMENTS: slices_of_sound}
+    shards = {method.name: shard_of(method, list(map(make, sounds)) * 3) for method, make in features.items()}
+    shards[TUNED.name] = real_catalog(data, work, "large").indexes[TUNED.name].shards()
+    hums = [hum for _, hum in held_out(data, "mir-qbsh", "landline", 3) + held_out(data, "ioacas", "landline", 2)]
+    totals = np.zeros(2)
+    for lap in range(3):
+        for hum in hums:
+            began = time.process_time()
+            TUNED.rank(hum, shards[TUNED.name], 5)
+            between = time.process_time()
+            identify(hum, lambda method: shards[method.name], 5)
+            totals += np.array([between - began, time.process_time() - between]) * (lap > 0)
+    report("a hum with no menu", hums=len(hums), ratio=round(totals[1] / totals[0], 2))
+
+
 def choruses(sounds: list[np.ndarray]) -> None:
     hour = np.resize(np.concatenate(sounds), 3600 * RATE)
     find_sections(frames_of_sound(sounds[0]))
@@ -89,10 +107,8 @@ def choruses(sounds: list[np.ndarray]) -> None:
 
 def main() -> None:
     args = arguments(__doc__).parse_args()
-    rng, files = (
-        np.random.default_rng(0),
-        sorted((unpacked(args.data / "arrangements.tar.xz", args.work) / "a").glob("v*")),
-    )
+    rng = np.random.default_rng(0)
+    files = sorted((unpacked(args.data / "arrangements.tar.xz", args.work) / "a").glob("v*"))
     sounds = [rendered(read_score(path.read_bytes())) for path in files[: SONGS + 2]]
     queries = [
         over_line(sound[start * RATE :][: 15 * RATE], "landline", rng) for sound in sounds[SONGS:] for start in (20, 50)
@@ -101,6 +117,7 @@ def main() -> None:
     fingerprints(sounds, rng)
     growth(UNDER_SPEECH, [peak_map(sound) for sound in sounds], queries, hours)
     growth(ARRANGEMENTS, [slices_of_sound(sound) for sound in sounds], queries, hours)
+    hum_cost(args.data, args.work, sounds)
     choruses(sounds)
 
 

@@ -49,11 +49,9 @@ def semitone_power(samples: np.ndarray, pitches: np.ndarray, hop: int, window: i
     """Shaped (frames, pitches). The sound is taken a minute at a time, so that memory stays small."""
     size = max(2048, window)
     distances = np.abs(to_pitch(np.maximum(np.arange(size // 2 + 1) * RATE / size, 1))[:, None] - pitches)
-    bank, step, margin = (
-        np.maximum(0, 1 - 1.6 * distances).astype(np.float32),
-        60 * RATE // hop * hop,
-        window // hop * hop,
-    )
+    bank = np.maximum(0, 1 - 1.6 * distances).astype(np.float32)
+    step = 60 * RATE // hop * hop
+    margin = window // hop * hop
     pieces = []
     for first in range(0, max(1, len(samples)), step):
         spectra = magnitudes(samples[max(0, first - margin) : first + step + margin], window=window, hop=hop, size=size)

@@ -130,11 +130,9 @@ def _gather(
     size, seconds, middle = len(STRICTNESS) * len(seeds), sums.shape[1] - 1, sums.shape[2] // 2
     lengths, spill, count = np.zeros(size), np.zeros((size, 3)), 0
     starts, likeness = np.full((size, MOST_SECTIONS), -1.0), np.zeros((size, MOST_SECTIONS))
-    moved, lags, keys = (
-        np.zeros(starts.shape, np.int64),
-        np.zeros(MOST_SECTIONS, np.int64),
-        np.zeros(MOST_SECTIONS, np.int64),
-    )
+    moved = np.zeros(starts.shape, np.int64)
+    lags = np.zeros(MOST_SECTIONS, np.int64)
+    keys = np.zeros(MOST_SECTIONS, np.int64)
     alike, fits = np.ones(MOST_SECTIONS), np.empty(middle, np.float32)
     for seed in range(len(seeds)):
         first, last = seeds[seed, 0], seeds[seed, 1]
