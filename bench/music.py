@@ -80,9 +80,12 @@ def growth(method: Method, features: list[np.ndarray], queries: list[np.ndarray]
 
 def hum_cost(data: Path, work: Path, sounds: list[np.ndarray]) -> None:
     """Working out what kind of sound it is, against being told that it is a hum."""
-    features = {FINGERPRINTS: fingerprint, UNDER_SPEECH: peak_map, ARRANGEMENTS: slices_of_sound}
-    shards = {method.name: shard_of(method, list(map(make, sounds)) * 3) for method, make in features.items()}
-    shards[TUNED.name] = real_catalog(data, work, "large").indexes[TUNED.name].shards()
+    shards = {
+        TUNED.name: real_catalog(data, work, "large").indexes[TUNED.name].shards(),
+        FINGERPRINTS.name: shard_of(FINGERPRINTS, 3 * [fingerprint(sound) for sound in sounds]),
+        UNDER_SPEECH.name: shard_of(UNDER_SPEECH, 3 * [peak_map(sound) for sound in sounds]),
+        ARRANGEMENTS.name: shard_of(ARRANGEMENTS, 3 * [slices_of_sound(sound) for sound in sounds]),
+    }
     hums = [hum for _, hum in held_out(data, "mir-qbsh", "landline", 3) + held_out(data, "ioacas", "landline", 2)]
     totals = np.zeros(2)
     for lap in range(3):
