@@ -4,10 +4,10 @@ After Murase and colleagues. Each pitch class gets two bits here, not one: absen
 """
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp import RATE
+from dsp.kernel import kernel
 from dsp.spectrum import magnitudes, to_pitch
 
 SLICE = np.dtype([("start", "<f4"), ("code", "u1", 3)])
@@ -81,7 +81,7 @@ def _rise(levels: np.ndarray) -> np.ndarray:
     return np.maximum(levels - levels[np.maximum(np.arange(len(levels)) - 2, 0)], 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _slice_starts(onsets: np.ndarray, end: float) -> np.ndarray:
     starts = [onsets[0]]
     for onset in np.append(onsets[1:], max(end, onsets[-1] + CLOSEST_SECONDS) + 1e-6):
@@ -92,7 +92,7 @@ def _slice_starts(onsets: np.ndarray, end: float) -> np.ndarray:
     return np.array(starts[:-1])
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _note_power(edges: np.ndarray, notes: np.ndarray, loudness: np.ndarray, colours: np.ndarray) -> np.ndarray:
     """A note is strongest in the slice where it starts, and fades."""
     power = np.zeros((len(edges) - 1, 12))

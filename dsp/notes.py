@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.onsets import Onsets, find_onsets
 from dsp.pitch import PitchCurve, track_pitch
 from dsp.spectrum import HOP_SECONDS
@@ -53,7 +53,7 @@ def hear(samples: np.ndarray) -> Hum:
     return Hum(curve, find_onsets(curve))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def note_pitch(pitches: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """(the mean of the frames near their weighted median, how far frames stray from it on average, in semitones)."""
     weights = (weights + 1e-6) * np.minimum(1.0, np.arange(1, len(weights) + 1) / ATTACK_FRAMES)

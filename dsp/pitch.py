@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.network import Weights, context_stack, load_weights, sigmoid
 from dsp.salience import PITCHES, STEPS_PER_SEMITONE, gather_evidence, salience
 
@@ -46,7 +46,7 @@ def track_pitch(samples: np.ndarray, weights: Weights | None = None) -> PitchCur
     return PitchCurve(pitches.astype(np.float32), voicing, np.minimum(clarity, 1), evidence.levels)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _best_path(gains: np.ndarray) -> np.ndarray:
     """Viterbi. The cost of a move is linear up to a cap, so two sweeps a frame find every best predecessor."""
     frames, steps = gains.shape

@@ -7,8 +7,8 @@ takes in every lag at which that whole stretch comes again.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.song_frames import FRAME_SECONDS, SongFrames
 
 ROW_FRAMES = round(1 / FRAME_SECONDS)
@@ -97,7 +97,7 @@ def _peaks(curve: np.ndarray, most: int) -> np.ndarray:
     return tops[np.argsort(-curve[tops])[:most]]
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _along_lags(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(running sums along time, shaped (keys, seconds + 1, lags); how many lines start or end at each second; how many
     pass through it). Lag 0 is in the middle."""
@@ -123,7 +123,7 @@ def _along_lags(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return sums, turns, echoes
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _gather(
     sums: np.ndarray, shifts: np.ndarray, seeds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -8,9 +8,9 @@ compare neighbouring pitches and moments.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp import PHONE_BAND_HERTZ, RATE
+from dsp.kernel import kernel
 from dsp.network import Weights
 from dsp.spectrum import FFT_SIZE, HOP, magnitudes, steady_noise, to_hertz
 
@@ -68,7 +68,7 @@ def salience(evidence: Evidence, weights: Weights) -> tuple[np.ndarray, np.ndarr
     return np.ascontiguousarray(logits.T), peaks.T
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _run_layers(views: np.ndarray, bins: np.ndarray, *weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Works upward through the pitches, keeping only three rows of each layer, which therefore stay in the cache."""
     harmonics, register, first_kernel, first_bias, second_kernel, second_bias, vote = weights
@@ -96,7 +96,7 @@ def _run_layers(views: np.ndarray, bins: np.ndarray, *weights: np.ndarray) -> tu
     return logits, peaks
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _sum_harmonics(out: np.ndarray, views: np.ndarray, bins: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> None:
     _begin(out, bias)
     for multiple in range(len(bins)):
@@ -112,8 +112,10 @@ def _sum_harmonics(out: np.ndarray, views: np.ndarray, bins: np.ndarray, weight:
     _rectify(out)
 
 
-@njit(cache=True, fastmath=True, nogil=True)
-def _convolve(out: np.ndarray, rows: np.ndarray, centre: int, kernel: np.ndarray, bias: np.ndarray, reach: int) -> None:
+@kernel(fastmath=True, nogil=True)
+def _convolve(
+    out: np.ndarray, rows: np.ndarray, centre: int, filters: np.ndarray, bias: np.ndarray, reach: int
+) -> None:
     """3 by 3 around one pitch, then ReLU. Four channels at a time share each load."""
     _begin(out, bias)
     u, frames = np.uint64, out.shape[1] - 2 * MARGIN
@@ -121,8 +123,8 @@ def _convolve(out: np.ndarray, rows: np.ndarray, centre: int, kernel: np.ndarray
         ring = (centre - 1 + row) % 3
         for source in range(rows.shape[1]):
             for c in range(0, len(out), 4):
-                k0, k1 = _taps(kernel, c, source, row), _taps(kernel, c + 1, source, row)
-                k2, k3 = _taps(kernel, c + 2, source, row), _taps(kernel, c + 3, source, row)
+                k0, k1 = _taps(filters, c, source, row), _taps(filters, c + 1, source, row)
+                k2, k3 = _taps(filters, c + 2, source, row), _taps(filters, c + 3, source, row)
                 for n in range(frames):
                     t = u(n + MARGIN)
                     x, y, z = rows[ring, source, t - u(reach)], rows[ring, source, t], rows[ring, source, t + u(reach)]
@@ -133,12 +135,12 @@ def _convolve(out: np.ndarray, rows: np.ndarray, centre: int, kernel: np.ndarray
     _rectify(out)
 
 
-@njit(cache=True, inline="always")
-def _taps(kernel: np.ndarray, channel: int, source: int, row: int) -> tuple[float, float, float]:
-    return kernel[channel, source, row, 0], kernel[channel, source, row, 1], kernel[channel, source, row, 2]
+@kernel(inline="always")
+def _taps(filters: np.ndarray, channel: int, source: int, row: int) -> tuple[float, float, float]:
+    return filters[channel, source, row, 0], filters[channel, source, row, 1], filters[channel, source, row, 2]
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _begin(out: np.ndarray, bias: np.ndarray) -> None:
     for channel in range(len(out)):
         row, value = out[channel, MARGIN:-MARGIN], bias[channel]
@@ -146,7 +148,7 @@ def _begin(out: np.ndarray, bias: np.ndarray) -> None:
             row[t] = value
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _rectify(out: np.ndarray) -> None:
     flat = out.ravel()
     for n in range(len(flat)):

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp import RATE
 from dsp.harmony import semitone_power
+from dsp.kernel import kernel
 
 FRAME_SECONDS = 0.25
 SUBFRAMES = 4
@@ -77,7 +77,7 @@ def _held(
     return _spread(starts / FRAME_SECONDS, ends / FRAME_SECONDS, rows.astype(np.int64), weights, count, width)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _spread(
     starts: np.ndarray, ends: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int, width: int
 ) -> np.ndarray:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp import PHONE_BAND_HERTZ, RATE
+from dsp.kernel import kernel
 from dsp.spectrum import frames, magnitudes, to_pitch
 
 HOP = 192  # 24 ms, so that the five opening frames take 0.12 s
@@ -36,7 +36,7 @@ def subtract_opening_noise(power: np.ndarray) -> np.ndarray:
     return np.maximum(power - power[:NOISE_FRAMES].mean(axis=0), 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def fundamentals(power: np.ndarray) -> np.ndarray:
     """F0 in hertz for each power spectrum, or 0 where it has no peak.
 

@@ -5,7 +5,6 @@ Spectra are magnitudes, shaped (frames, bins). Frame `i` is centred on sample `i
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import rfft
 
 from dsp import RATE
 
@@ -28,14 +27,15 @@ def magnitudes(
     samples: np.ndarray, *, window: int = WINDOW, hop: int = HOP, size: int = FFT_SIZE, bins: slice = slice(None)
 ) -> np.ndarray:
     """Hann-windowed spectra, scaled so that a sine of amplitude 1 peaks at 1."""
-    taper = np.hanning(window + 1)[:-1].astype(np.float32) * np.float32(4 / window)
+    taper = np.hanning(window + 1)[:-1].astype(np.float32) * np.float32(4 * size / window)
     pieces = frames(samples, window, hop)
     spectra = np.empty((len(pieces), len(range(size // 2 + 1)[bins])), np.float32)
     padded = np.zeros((BLOCK_FRAMES, size), np.float32)
     for first in range(0, len(pieces), BLOCK_FRAMES):
         block = pieces[first : first + BLOCK_FRAMES]
         np.multiply(block, taper, out=padded[: len(block), :window])
-        np.abs(rfft(padded[: len(block)])[:, bins], out=spectra[first : first + BLOCK_FRAMES])
+        transformed = np.fft.rfft(padded[: len(block)], norm="forward")  # any other norm works in double precision
+        np.abs(transformed[:, bins], out=spectra[first : first + BLOCK_FRAMES])
     return spectra
 
 

@@ -1,6 +1,7 @@
 """The `humline` command. Each command's module has `add_options` and `run`, and imports what is heavy only to run."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -36,6 +37,7 @@ EXIT_INTERRUPTED = 130
 def main(words: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle BLAS threads spin
     gc.set_threshold(200_000)  # loading Numba makes many objects and little garbage
+    atexit.register(gc.freeze)  # or Python searches them all for garbage on its way out
     bytes(30 << 20)  # having freed a block this big, glibc reuses memory for arrays instead of mapping it afresh
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):

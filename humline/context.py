@@ -39,9 +39,10 @@ class Context:
 
     @cached_property
     def catalog(self) -> "Catalog":
+        from humline.setting_sources import data_folder
         from midi_library.catalog import Catalog
 
-        catalog = Catalog(self.settings.data)
+        catalog = Catalog(data_folder(getattr(self._args, "config", None), getattr(self._args, "data", None)))
         self._cleanup.callback(catalog.close)
         return catalog
 

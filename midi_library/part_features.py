@@ -1,8 +1,8 @@
 """What a listener would notice about each part of a score, as numbers for the melody model."""
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from midi_library import smf
 from midi_library.parts import Part
 from midi_library.score import EXPRESSION, PAN, VOLUME, Score
@@ -80,7 +80,7 @@ def _mixing(score: Score, part: Part) -> list[float]:
     ]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _heights(line: np.ndarray, opening: float, slots: int) -> np.ndarray:
     heights = np.zeros(slots, np.uint8)
     for note in line:
@@ -89,7 +89,7 @@ def _heights(line: np.ndarray, opening: float, slots: int) -> np.ndarray:
     return heights
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _line_features(line: np.ndarray, notes: np.ndarray) -> np.ndarray:
     steps, gaps = np.zeros(len(STEP_EDGES) + 1), np.zeros(len(GAP_EDGES) + 1)
     tunes, rhythms = {0}, {0}

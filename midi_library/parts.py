@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from midi_library.score import Score
 
 CHORD_SECONDS = 0.045  # notes that start this close are one chord: longer also swallows quick runs
@@ -40,7 +40,7 @@ def top_line(notes: np.ndarray) -> np.ndarray:
     return line
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _top_voice(notes: np.ndarray) -> np.ndarray:
     kept, count, n = np.empty(len(notes), np.int64), 0, 0
     while n < len(notes):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from midi_library import limits, smf
 from midi_library.channel_modes import apply_coarse_tuning, drum_channels
 from midi_library.errors import RefusedError
@@ -96,7 +96,7 @@ def _notes(events: np.ndarray, tempo: TempoMap) -> np.ndarray:
     return notes
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _note_ends(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each note-on (-1 for other events) the tick at which it ends, and whether anything ended it.
 

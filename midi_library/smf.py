@@ -8,8 +8,8 @@ import struct
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from midi_library import limits
 from midi_library.errors import RefusedError
 
@@ -84,7 +84,7 @@ def _track_spans(data: bytes, position: int) -> tuple[list[tuple[int, int]], boo
     return spans, lengths_agree
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _read_number(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
     """A variable-length quantity and the position after it."""
     value = 0
@@ -97,14 +97,14 @@ def _read_number(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
     return value, end + 1
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _data_bytes(status: int) -> int:
     if status >= SYSEX:
         return 2 if status == 0xF2 else 1 if status in (0xF1, 0xF3) else 0
     return 1 if PROGRAM <= status < BEND else 2
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _read_tracks(data: np.ndarray, spans: np.ndarray, events: np.ndarray) -> tuple[int, bool]:
     """Fill `events`. Returns how many there are, and whether any bytes made no sense."""
     count, damaged = 0, False

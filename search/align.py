@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from search.costs import Costs
 from search.spans import MOST_PIECES, Spans, price_spans
 
@@ -87,7 +87,7 @@ def _read_only(column: np.ndarray) -> np.ndarray:
     return view
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@kernel(fastmath=True, nogil=True, error_model="numpy")
 def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, costs: Costs) -> np.ndarray:
     """For the 1, 2 or 3 notes that end in each column: pitch, log length, cost, and two eases.
 
@@ -117,7 +117,7 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
     return priced
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@kernel(fastmath=True, nogil=True, error_model="numpy")
 def _advance(
     cells: np.ndarray, earlier: np.ndarray, priced: np.ndarray, span: np.ndarray, move: int, costs: Costs
 ) -> None:
@@ -154,22 +154,22 @@ def _advance(
         cells[MOVE, j] = _pick(better, f32(move), held[4])
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _pick(condition: bool, this: np.float32, that: np.float32) -> np.float32:
     return this if condition else that
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _least(a: np.float32, b: np.float32) -> np.float32:
     return a if a < b else b
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _clip(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
     return _least(value if value > low else low, high)
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _fill(
     table: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, spans: np.ndarray, priced: np.ndarray, costs: Costs
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -206,13 +206,13 @@ def _fill(
             best[j] = max(best[j], table[row, SCORE, j])
         if whole:
             column = (table[row, SCORE] >= table[row, SCORE].max() - REPEAT_MARGIN).argmax()
-            leaders[onset + 1] = leaders[onset]
+            leaders[onset + 1, 0], leaders[onset + 1, 1] = leaders[onset, 0], leaders[onset, 1]
             if table[row, SCORE, column] > lead:
                 lead, leaders[onset + 1, 0], leaders[onset + 1, 1] = table[row, SCORE, column], row, column
     return best, leaders
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _scores(
     firsts: np.ndarray,
     lasts: np.ndarray,
@@ -237,7 +237,7 @@ def _scores(
     return scores
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _trace(
     firsts: np.ndarray,
     lasts: np.ndarray,
@@ -260,6 +260,6 @@ def _trace(
         span, extra = divmod(int(table[row, MOVE, column]), MOST_MERGED)
         row, column = firsts[span], column - extra - 1
         steps[count, 0], steps[count, 1], steps[count, 2] = span, column - MOST_MERGED + 1, extra + 1
-        states[count] = table[row, KEY : TEMPO + 1, column]
+        states[count, 0], states[count, 1] = table[row, KEY, column], table[row, TEMPO, column]
         count += 1
     return score, steps[:count][::-1], states[:count][::-1]

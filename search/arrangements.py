@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp.harmony import slices_of_sound, unit_rows, vectors_of
+from dsp.kernel import kernel
 from search.lines import Arrays
 from search.method import Ranking, Shard
 from search.places import Place, best_places, edges_of, ranking_of
@@ -128,7 +128,7 @@ def _steady_gains(beat: np.ndarray, shard: Shard, aligned: Aligned, bar: float) 
     return gains
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _path_scores(query: np.ndarray, stored: np.ndarray) -> np.ndarray:
     """For each stored slice (`stored` is 12 by n) the mean similarity along the best path that ends there."""
     width = stored.shape[1]
@@ -151,7 +151,7 @@ def _path_scores(query: np.ndarray, stored: np.ndarray) -> np.ndarray:
     return totals[(len(query) - 1) % 3, 2:] / np.float32(len(query))
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _stretch_scores(keys: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     scores = np.full((len(keys), -(-coarse.shape[1] // STRETCH)), -1, np.float32)
     for first in range(0, coarse.shape[1], 32 * STRETCH):
@@ -164,7 +164,7 @@ def _stretch_scores(keys: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     return scores
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _best_paths(
     keys: np.ndarray, chosen: np.ndarray, stored: np.ndarray, earliest_end: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,8 +5,8 @@ and the cells within them, so that finding a vector's cell is cheap.
 """
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.network import Weights
 
 DIMENSIONS = 32
@@ -27,7 +27,7 @@ def to_codes(vectors: np.ndarray) -> np.ndarray:
     return np.rint(vectors * CODE_SCALE).astype(np.int8)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def to_blocks(codes: np.ndarray, order: np.ndarray) -> np.ndarray:
     """The codes in the given order, shaped (blocks, dimensions, `BLOCK`)."""
     blocks = np.zeros((len(order) // BLOCK + 1, codes.shape[1], BLOCK), np.int8)
@@ -37,7 +37,7 @@ def to_blocks(codes: np.ndarray, order: np.ndarray) -> np.ndarray:
     return blocks
 
 
-@njit(cache=True, fastmath=True, nogil=True, inline="always")
+@kernel(fastmath=True, nogil=True, inline="always")
 def _offer(values: np.ndarray, names: np.ndarray, value: float, name: int) -> None:
     """Insert into a list that is sorted best first, dropping its last entry."""
     place = len(values) - 1
@@ -47,7 +47,7 @@ def _offer(values: np.ndarray, names: np.ndarray, value: float, name: int) -> No
     values[place], names[place] = value, name
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _nearest_cells(vectors: np.ndarray, fits: np.ndarray, centres: np.ndarray, groups: int, cells: int) -> np.ndarray:
     """`centres` is shaped (groups, dimensions, cells in a group)."""
     chosen, size = np.zeros((len(vectors), cells), np.int32), centres.shape[2]

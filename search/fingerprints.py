@@ -8,9 +8,9 @@ their own, so nothing is sorted again. A small catalog is also scanned in full w
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from dsp.fingerprint import FRAME_SECONDS, PHASES, fingerprint
+from dsp.kernel import kernel
 from search.bits import bit_count
 from search.lines import Arrays
 from search.method import Ranking, Shard, best_of_each
@@ -88,7 +88,7 @@ def _scanned(query: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(starts)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _key(row: np.ndarray, start: int) -> np.uint64:
     key = np.uint64(0)
     for place in range(start, start + KEY_BYTES):
@@ -96,7 +96,7 @@ def _key(row: np.ndarray, start: int) -> np.uint64:
     return key
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _votes(query: np.ndarray, rows: np.ndarray, suffixes: np.ndarray, buckets: np.ndarray) -> np.ndarray:
     """The suffixes around a piece's place in sorted order are those that match it longest."""
     votes, count = np.empty(query.size * OCCURRENCES, np.int64), 0
@@ -118,7 +118,7 @@ def _votes(query: np.ndarray, rows: np.ndarray, suffixes: np.ndarray, buckets: n
     return votes[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _leads(
     query: np.ndarray, rows: np.ndarray, starts: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
 ) -> np.ndarray:
@@ -136,7 +136,7 @@ def _leads(
     return leads
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _errors(asked: np.ndarray, rows: np.ndarray) -> np.ndarray:
     errors = np.zeros(max(1, rows.shape[1] - asked.shape[1]), np.uint16)
     for first in range(0, rows.shape[1] - asked.shape[1], 8192):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from search.method import Shard
 from search.window_index import Neighbours
 
@@ -63,7 +63,7 @@ def every_line(shards: Sequence[Shard]) -> Passages:
     return Passages(*map(np.concatenate, zip(*columns, strict=True)))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _gather(
     notes: np.ndarray, firsts: np.ndarray, votes: np.ndarray, line_edges: np.ndarray, hum_notes: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -7,9 +7,9 @@ and other music cannot follow that for long.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp.harmony import unit_rows
+from dsp.kernel import kernel
 
 STEP_SECONDS = 0.12
 PHASES = 2  # the stored side is sampled this many times a step
@@ -43,7 +43,7 @@ def steady_fit(query: np.ndarray, stored: np.ndarray) -> float:
     return _best_line(query @ stored.T, PHASES * PACES)
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def _best_line(likeness: np.ndarray, slopes: np.ndarray) -> float:
     rows, columns = likeness.shape
     best, totals = -np.inf, np.empty(columns, np.float32)

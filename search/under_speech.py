@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dsp import RATE
+from dsp.kernel import kernel
 from dsp.peaks import FRAME_SECONDS, HOP, Holes, find_holes, unpacked
 from search.bits import bit_count
 from search.lines import Arrays
@@ -106,7 +106,7 @@ def _centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return values - np.einsum("tf,tf->f", values, weights) / (weights.sum(axis=0) + np.float32(1e-6))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _bounds(frames: np.ndarray, words: np.ndarray, masks: np.ndarray, pooled: np.ndarray, blocks: int) -> np.ndarray:
     bounds = np.zeros(blocks, np.uint64)
     for first in range(0, blocks, 1024):
@@ -118,7 +118,7 @@ def _bounds(frames: np.ndarray, words: np.ndarray, masks: np.ndarray, pooled: np
     return bounds
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _counts(
     frames: np.ndarray, words: np.ndarray, masks: np.ndarray, peaks: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.network import Weights
 from search.cells import BLOCK, CODE_SCALE, DIMENSIONS, QUERY_SCALE, cell_count, nearest_cells, to_blocks, to_codes
 from search.cores import usable_cores
@@ -69,7 +69,7 @@ def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weigh
     return Neighbours(fits / np.float32(CODE_SCALE * QUERY_SCALE), numbers, notes)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _scan(
     queries: np.ndarray,
     cells: np.ndarray,
@@ -113,7 +113,7 @@ def _scan(
                     _replace_least(fits, places, query, sums[window % BLOCK], base + window)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(nogil=True, inline="always")
 def _replace_least(fits: np.ndarray, places: np.ndarray, row: int, fit: int, place: int) -> None:
     parent = 0
     while 2 * parent + 2 < fits.shape[1]:

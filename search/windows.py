@@ -5,8 +5,8 @@ that lands near the same place however a person would bend it. Songs and hums ha
 """
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from dsp.network import Weights, dense_stack
 
 SONG_WINDOW_NOTES = (7, 12)  # the short one serves slow tunes and flawed hums; the long one is rarer in a big catalog
@@ -23,7 +23,7 @@ def encode(pictures: np.ndarray, weights: Weights, side: str) -> np.ndarray:
     return vectors / np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel(fastmath=True, nogil=True)
 def draw(pitches: np.ndarray, gaps: np.ndarray, chances: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """For each (first note, note count): its pitch, its onsets and its pitch moves over time, shaped (n, 96)."""
     pictures = np.zeros((len(windows), 3, SAMPLES), np.float32)
@@ -76,7 +76,7 @@ def draw_hum(notes: np.ndarray, sizes: tuple[int, ...]) -> tuple[np.ndarray, np.
     return np.concatenate(pictures), np.concatenate(firsts)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def song_windows(pitches: np.ndarray, gaps: np.ndarray, line_edges: np.ndarray, line_songs: np.ndarray) -> np.ndarray:
     """Every (first note, note count) within a line. What a song repeats, in any key or line, is listed once."""
     windows, found = np.empty((len(SONG_WINDOW_NOTES) * len(pitches), 2), np.int64), 0
@@ -96,7 +96,7 @@ def song_windows(pitches: np.ndarray, gaps: np.ndarray, line_edges: np.ndarray, 
     return windows[:found]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _same_rhythm(gaps: np.ndarray, one: int, other: int, count: int) -> bool:
     """Whether two windows differ by less than a singer would."""
     longest = 3 * gaps[one : one + count].mean()

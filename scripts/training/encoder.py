@@ -6,10 +6,10 @@ out of a batch; later batches are drawn from one neighbourhood, where the rivals
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor, nn
 from torch.nn import functional
 
+from dsp.kernel import kernel
 from scripts.training.corpus import arguments, recordings
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.singer import perform
@@ -22,7 +22,7 @@ BATCH, POOL = 1536, 1_500_000
 SHARPNESS = 25.0
 
 
-@njit(cache=True)
+@kernel()
 def performances(pitches: np.ndarray, gaps: np.ndarray, windows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     pictures = np.empty((len(windows), 3 * SAMPLES), np.float32)
     for n in range(len(windows)):

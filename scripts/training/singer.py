@@ -1,12 +1,12 @@
 """A simulated amateur: turns written notes into the notes that would be heard when a person hums them."""
 
 import numpy as np
-from numba import njit
 
+from dsp.kernel import kernel
 from search.windows import SAMPLES
 
 
-@njit(cache=True)
+@kernel()
 def perform(
     pitches: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,8 @@ The paper leaves the window's length open. `WINDOW_UNITS` did best among 8, 12, 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from dsp.kernel import kernel
 
 UNIT_LENGTHS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6])
 WINDOW_UNITS, SLIDE_UNITS = 16, 8
@@ -25,7 +26,7 @@ class Windows(NamedTuple):
     units: np.ndarray  # the base unit, in the unit of the lengths that were given
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def base_unit(lengths: np.ndarray) -> float:
     """The most frequent length."""
     logs = np.sort(np.log(lengths))
@@ -34,7 +35,7 @@ def base_unit(lengths: np.ndarray) -> float:
     return float(np.exp(np.median(logs[firsts[commonest] : lasts[commonest]])))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def snap(lengths: np.ndarray, unit: float) -> np.ndarray:
     return UNIT_LENGTHS[np.searchsorted((UNIT_LENGTHS[1:] + UNIT_LENGTHS[:-1]) / 2, lengths / unit)]
 
@@ -44,7 +45,7 @@ def cut_windows(pitches: np.ndarray, lengths: np.ndarray, slide: int = SLIDE_UNI
     return Windows(*_cut(pitches.astype(np.float64), lengths.astype(np.float64), slide))
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _cut(
     pitches: np.ndarray, lengths: np.ndarray, slide: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -49,6 +49,15 @@ def test_help_loads_nothing_heavy():
     assert loaded & {"numpy", "numba", "pydantic", "rich", "matplotlib"} == set()
 
 
+def test_a_second_search_loads_neither_the_compiler_nor_the_settings_checker(humline, sakura, demo_folder):
+    humline("search", "hum.wav")
+    script = "import sys, humline.cli; humline.cli.main(); print(*sys.modules)"
+    words = [sys.executable, "-c", script, "--data", demo_folder, "search", "hum.wav"]
+    printed = set(subprocess.check_output(words, text=True).split())
+    assert {"Sakura", "numba"} <= printed
+    assert printed & {"numba.np.polynomial.polynomial_core", "pydantic", "scipy.fft", "matplotlib"} == set()
+
+
 def test_search_answers_each_file_in_order_and_goes_on_past_a_bad_one(humline, sakura, tmp_path):
     song, melody = sakura
     write_wav(tmp_path / "quiet.wav", np.zeros(40000))

@@ -1,5 +1,6 @@
 import pytest
 
+from humline.setting_sources import data_folder
 from humline.settings import load_settings, with_secrets
 from ivr.errors import ServiceError
 from ivr.prompts import load_wording
@@ -54,6 +55,13 @@ def test_a_file_from_notepad(load, encoding):
 def test_a_mistake_names_its_key_and_suggests_a_fix(load, text, message):
     with pytest.raises(ServiceError, match=message):
         load(text)
+
+
+def test_the_data_folder_alone_is_found_and_checked_the_same_way(load, tmp_path):
+    assert load('data = "songs"').data == data_folder(tmp_path / "mine.toml", None) == tmp_path / "songs"
+    (tmp_path / "mine.toml").write_text("data = 7")
+    with pytest.raises(ServiceError, match=r"data, set in .*mine\.toml"):
+        data_folder(tmp_path / "mine.toml", None)
 
 
 def test_a_mistake_in_the_environment(monkeypatch):
