@@ -9,7 +9,7 @@ from numba.core.runtime import rtsys
 
 
 def kernel(**options: object) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit` with a cache. A kernel may not use a dict or a set, since only the compiler links their hashing."""
+    """`numba.njit` with a cache. A kernel may not hash a string, since only the compiler links what that needs."""
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = njit(**options)(function)

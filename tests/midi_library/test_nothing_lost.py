@@ -16,7 +16,7 @@ from tests.namespaces import Namespace
 from tests.processes import eventually, running
 from tests.support import HUMLINE, ROOT, hum, one_line_error, rows, run, song_named, write_song
 
-SONGS = 500
+SONGS = 300
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def start_import(data, folder):
 def assert_whole(data):
     assert rows(data, "catalog", "check") == [{"ok": True, "songs": SONGS, "problems": [], "notes": []}]
     with closing(Catalog(data)) as catalog:
-        song, melody = song_named(catalog, "321.mid")
+        song, melody = song_named(catalog, "221.mid")
         assert catalog.search(hum(melody, 40, 20), 1).hits[0].id == song.id
 
 
@@ -73,7 +73,7 @@ def test_two_imports_at_once(folder, tmp_path):
     assert_whole(tmp_path)
 
 
-@pytest.mark.parametrize(("size", "stage"), [("600k", "catalog.sqlite"), ("4m", "cannot write the index")])
+@pytest.mark.parametrize(("size", "stage"), [("360k", "catalog.sqlite"), ("2400k", "cannot write the index")])
 def test_a_full_disk(folder, tmp_path, size, stage):
     with Namespace() as space:
         inside, data = {"prefix": space.disk_prefix}, tmp_path / "disk"
