@@ -5,7 +5,6 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -13,16 +12,11 @@ import soxr
 
 from dsp import RATE
 from dsp.errors import SoundError
+from dsp.sound_header import Mended
 
 QUERY_SECONDS = 60  # what is heard of a query; a hum is far shorter
 RATES = range(4000, 768_001)
 BLOCK_SECONDS = 0.5
-MAGIC = (b"fLaC", b"OggS", b"ID3", b"RF64", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3")
-
-
-def is_sound(head: bytes) -> bool:
-    """Whether a file that begins so is WAV, FLAC, MP3 or Ogg."""
-    return head.startswith(MAGIC) or head[:4] == b"RIFF" and head[8:12] == b"WAVE"
 
 
 @contextmanager
@@ -34,7 +28,7 @@ def open_sound(source: Path | bytes) -> Iterator[soundfile.SoundFile]:
     except OSError as error:
         raise SoundError(f"cannot read it: {error.strerror}") from error
     try:
-        with file, soundfile.SoundFile(_Finished(file)) as sound:
+        with file, soundfile.SoundFile(Mended(file)) as sound:
             _check_rate(sound.samplerate)
             yield sound
     except soundfile.SoundFileError as error:
@@ -113,25 +107,3 @@ def _mono(block: np.ndarray) -> np.ndarray:
     sounding = max(1, int(np.count_nonzero(np.einsum("ij,ij->j", block, block))))
     mixed, first = block @ np.full(block.shape[1], 1 / sounding, np.float32), block[:, 0]
     return mixed if mixed @ mixed >= 0.01 * (first @ first) else first.copy()  # the sides may be out of phase
-
-
-class _Finished:
-    """A file as libsndfile should see it: a WAV whose recorder never wrote its sizes runs to the file's end."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._head = file, bytearray(file.read(1 << 16))
-        self.seek, self.tell = file.seek, file.tell
-        length, position = file.seek(0, io.SEEK_END), 12
-        file.seek(0)
-        while self._head[8:12] == b"WAVE" and position + 8 <= len(self._head):
-            size = int.from_bytes(self._head[position + 4 : position + 8], "little")
-            if self._head[position : position + 4] == b"data":
-                for place in (4, position + 4) if size == 0 else ():
-                    self._head[place : place + 4] = min(length - place - 4, 2**32 - 1).to_bytes(4, "little")
-                break
-            position += 8 + size + size % 2
-
-    def read(self, size: int) -> bytes:
-        start, data = self._file.tell(), self._file.read(size)
-        mended = self._head[start : start + len(data)]
-        return bytes(mended) + data[len(mended) :]

@@ -13,7 +13,8 @@ from dsp.fingerprint import fingerprint
 from dsp.harmony import slices_of_notes, slices_of_sound
 from dsp.peaks import peak_map
 from dsp.song_frames import frames_of_notes, frames_of_sound
-from dsp.sound_file import as_ogg, is_sound, open_sound, phone_blocks, raw_tags, within_full_scale
+from dsp.sound_file import as_ogg, open_sound, phone_blocks, raw_tags, within_full_scale
+from dsp.sound_header import is_sound
 from midi_library import limits, smf
 from midi_library.errors import RefusedError
 from midi_library.lyrics import Lyrics, read_lyrics
@@ -47,7 +48,7 @@ def read_song(
     data: bytes, file_name: str = "", folder: str | None = None, encoding: str | None = None, channel: int | None = None
 ) -> Reading:
     """`folder` is the one that might name the artist. Raises `RefusedError` for a file that is no song."""
-    if is_sound(data[:12]):
+    if is_sound(data):
         if channel is not None:
             raise RefusedError("a recording has no channels to choose from")
         return _read_recording(data, file_name, folder, encoding)
@@ -69,7 +70,7 @@ def read_song(
 
 def read_sections(data: bytes) -> tuple[np.ndarray, float]:
     """(the choruses and other repeats of a MIDI or sound file, the second at which it ends)."""
-    if is_sound(data[:12]):
+    if is_sound(data):
         samples, _ = _decode(data)
         return find_sections(frames_of_sound(samples)), len(samples) / RATE
     score = read_score(data)

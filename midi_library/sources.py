@@ -11,13 +11,14 @@ from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from dsp.sound_file import is_sound
+from dsp.sound_header import HEAD_BYTES, is_sound
 from midi_library import limits, suffixes
 from midi_library.errors import RefusedError
 from midi_library.smf import HEADER_WITHIN_BYTES, find_header
 from midi_library.text import decode, guess_encoding, guess_warning
 from midi_library.titles import artist_folder
 
+SNIFFED_BYTES = max(HEAD_BYTES, HEADER_WITHIN_BYTES)
 ZIP_MAGIC = b"PK\3\4"
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
@@ -86,7 +87,7 @@ class SourceFinder:
             if not stat.S_ISREG(status.st_mode):
                 raise OSError(0, "not an ordinary file")
             with path.open("rb") as file:
-                head = file.read(HEADER_WITHIN_BYTES)
+                head = file.read(SNIFFED_BYTES)
         except OSError as error:
             if expected:
                 yield self._refusal(path, f"cannot read it: {error.strerror}")
@@ -154,7 +155,7 @@ class SourceFinder:
             return
         try:
             with opener() as file:
-                head = file.read(HEADER_WITHIN_BYTES)
+                head = file.read(SNIFFED_BYTES)
         except (RefusedError, *_UNREADABLE):
             return
         if head.startswith(ZIP_MAGIC):
@@ -259,7 +260,7 @@ def _is_song(head: bytes) -> bool:
 def _read(opener: Opener, size: int, limit: int | None = None) -> bytes:
     try:
         with opener() as file:
-            limit = limit or (limits.RECORDING_BYTES if is_sound(file.read(12)) else limits.FILE_BYTES)
+            limit = limit or (limits.RECORDING_BYTES if is_sound(file.read(HEAD_BYTES)) else limits.FILE_BYTES)
             if size > limit:
                 raise RefusedError(f"larger than {limit // limits.MEGABYTE} MB, the limit for this kind of file")
             file.seek(0)

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,7 +7,8 @@ import soxr
 
 from dsp import RATE
 from dsp.errors import SoundError
-from dsp.sound_file import read_sound
+from dsp.sound_file import open_sound, raw_tags, read_sound
+from dsp.sound_header import is_sound
 from tests.support import hum, song_named, tone
 
 FORMS = [
@@ -35,6 +38,26 @@ def test_a_header_that_was_never_finished(tmp_path, size):
     data = path.read_bytes()
     path.write_bytes(data[:4] + size + data[8:40] + size + data[44:])
     assert read_sound(path) == pytest.approx(tone(500, 1), abs=1e-3)
+
+
+@pytest.mark.parametrize("rate", [8000, 22050, 44100])
+@pytest.mark.parametrize("tag", [b"", b"ID3\3\0\0\0\0\0\x0fTIT2\0\0\0\5\0\0\0Tone"], ids=["untagged", "tagged"])
+@pytest.mark.parametrize(("padding", "cut"), [(0, 0), (3, 0), (2000, 0), (0, 700)])
+def test_an_mp3_that_is_padded_or_starts_within_a_frame(rate, tag, padding, cut):
+    samples = soxr.resample(tone(500, 6), RATE, rate)
+    soundfile.write(file := io.BytesIO(), samples, rate, format="MP3", bitrate_mode="CONSTANT", compression_level=0.5)
+    data = tag + bytes(padding) + file.getvalue()[cut:]
+    heard = read_sound(data)
+    assert is_sound(data)
+    assert len(heard) / RATE == pytest.approx(6, abs=0.25)
+    assert heard[RATE:-RATE].std() == pytest.approx(tone(500, 1).std(), rel=0.1)
+    with open_sound(data) as sound:
+        assert raw_tags(sound)[0] == (b"Tone" if tag else b"")
+
+
+def test_noise_is_not_taken_for_an_mp3():
+    rng = np.random.default_rng(0)
+    assert not any(is_sound(b"\0" + rng.bytes(8000)) for _ in range(2000))
 
 
 @pytest.mark.parametrize("other_side", [0, -1])

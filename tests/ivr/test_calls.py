@@ -160,6 +160,7 @@ def test_a_silent_caller_is_told_so_and_a_classic_one_too(serve):
 
 def test_a_song_added_during_a_call_is_found_and_a_removed_one_is_not(serve, requests, tmp_path):
     with serve() as service, service.dial() as first:
+        assert first.invite("sendonly") == 200  # on hold, or on a slow machine its silence would end the call
         (added,) = rows(service.data, "catalog", "add", write_song(tmp_path / "new.mid", 1), "--encoding", "utf-8")
         rows(service.data, "catalog", "remove", requests[0].song_id)
         catalog = Catalog(service.data)
