@@ -105,7 +105,8 @@ class Catalog:
             ranking = identify(samples, lambda own: self.indexes[own.name].shards(wait=wait), top + VERSIONS_ROOM)
         else:
             ranking = METHODS[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
-        return answer_from(ranking, self.store, top)
+        with self.store.database.snapshot():
+            return answer_from(ranking, self.store, top)
 
     def spot(self, blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
         if not (shards := self.indexes[UNDER_SPEECH.name].shards()):

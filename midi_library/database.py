@@ -54,6 +54,15 @@ class Database:
             with connection:
                 yield connection
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Reads within it see one state, and share one lock. Keep it brief, since a writer must wait for it."""
+        with self._explained():
+            connection = self._connect()
+            connection.execute("BEGIN")
+            with connection:
+                yield
+
     def version(self) -> tuple[int, int, int]:
         """Differs after any change, by any process."""
         with self._explained():
