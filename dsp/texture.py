@@ -10,11 +10,18 @@ from dsp.spectrum import HOP, steady_noise, to_hertz
 
 PROMINENT = 1.5
 OFF_HARMONIC = 0.12  # of the spacing between harmonics
+LULL_SAMPLES = 256
 
 
 class Texture(NamedTuple):
     stray_share: float  # of the held spectral peaks, by strength, that are no harmonic of the tracked pitch
     stray_peaks: float  # how many of those there are in a frame
+
+
+def lull_decibels(samples: np.ndarray) -> float:
+    """How far the quietest tenth of the sound lies below its louder parts."""
+    quiet, loud = np.quantile(np.add.reduceat(samples**2, np.arange(0, len(samples), LULL_SAMPLES)), (0.1, 0.75))
+    return float(10 * np.log10((loud + 1e-12) / (quiet + 1e-12)))
 
 
 def texture_of(samples: np.ndarray, curve: PitchCurve) -> Texture:

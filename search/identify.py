@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dsp import RATE
-from dsp.notes import Hum, hear
-from dsp.texture import texture_of
+from dsp.notes import hear
+from dsp.texture import lull_decibels, texture_of
 from search.arrangements import Arrangements
 from search.fingerprints import Fingerprints
 from search.method import Method, Ranking, Shard
@@ -24,6 +24,7 @@ METHODS = {method.name: method for method in (*MATCHERS, BASELINE)}
 
 SOLO_STRAY_SHARE = 0.25  # 98 hums in 100 stay below this, and nearly all music and speech is above
 MUSIC_STRAY_PEAKS = 1.0  # no hum reaches this
+UNBROKEN_DECIBELS = 11  # most music has shallower lulls than this; a voice on a quiet line has deeper ones
 LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
 AGREEMENT_ODDS, AGREEMENT_SECONDS = 1.5, 0.3  # two matchers that name the same moment of a song
 ShardSource = Callable[[Method], Sequence[Shard]]
@@ -33,7 +34,7 @@ def identify(samples: np.ndarray, shards_of: ShardSource, top: int) -> Ranking:
     if len(samples) == 0:
         return Ranking(refusal="too_short")
     tried: list[Ranking] = []
-    for ranking in _attempts(samples, hear(samples), shards_of, top):
+    for ranking in _attempts(samples, shards_of, top):
         ranking = _with_support(ranking, tried)
         if ranking.is_decisive():
             return ranking
@@ -43,19 +44,29 @@ def identify(samples: np.ndarray, shards_of: ShardSource, top: int) -> Ranking:
     return max(offers, key=lambda ranking: 1e-3 if ranking.refusal else ranking.chances().sum())
 
 
-def _attempts(samples: np.ndarray, hum: Hum, shards_of: ShardSource, top: int) -> Iterator[Ranking]:
-    texture, long_enough = texture_of(samples, hum.curve), len(samples) >= LEAST_MUSIC_SECONDS * RATE
+def _attempts(samples: np.ndarray, shards_of: ShardSource, top: int) -> Iterator[Ranking]:
+    first = max(0, int(np.argmax(np.abs(samples) > 0.02 * np.abs(samples).max())) - RATE // 2)
+    excerpt = samples[first : first + MOST_MUSIC_SECONDS * RATE]
+    beyond, long_enough = (len(samples) - first - len(excerpt)) / RATE, len(samples) >= LEAST_MUSIC_SECONDS * RATE
+
+    def as_recording(matcher: Method) -> Iterator[Ranking]:
+        if shards := shards_of(matcher):
+            yield _widened(matcher.rank(excerpt, shards, top), beyond)
+
+    unbroken = long_enough and lull_decibels(excerpt) < UNBROKEN_DECIBELS
+    if unbroken:  # a fingerprint costs far less than following a pitch
+        yield from as_recording(FINGERPRINTS)
+    hum = hear(samples)
+    texture = texture_of(samples, hum.curve)
     solo, many_voiced = texture.stray_share < SOLO_STRAY_SHARE, texture.stray_peaks > MUSIC_STRAY_PEAKS
     if solo or not many_voiced or not long_enough:
         yield TUNED.rank_hum(hum, shards_of(TUNED), top)
     if not long_enough:
         return
-    first = max(0, int(np.argmax(np.abs(samples) > 0.02 * np.abs(samples).max())) - RATE // 2)
-    excerpt = samples[first : first + MOST_MUSIC_SECONDS * RATE]
-    beyond = (len(samples) - first - len(excerpt)) / RATE
-    for matcher in (FINGERPRINTS,) if solo and not many_voiced else (FINGERPRINTS, UNDER_SPEECH):
-        if shards := shards_of(matcher):
-            yield _widened(matcher.rank(excerpt, shards, top), beyond)
+    if not unbroken:
+        yield from as_recording(FINGERPRINTS)
+    if many_voiced or not solo:
+        yield from as_recording(UNDER_SPEECH)
     if many_voiced and restlessness(hum) > SURELY_SPEECH:
         yield Ranking(refusal="no_tune")
     elif many_voiced or not solo and not (refusal_of(hum) or may_be_tuneless(hum)):

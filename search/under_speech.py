@@ -12,13 +12,13 @@ import numpy as np
 
 from dsp import RATE
 from dsp.kernel import kernel
-from dsp.peaks import FRAME_SECONDS, HOP, Holes, find_holes, unpacked
+from dsp.peaks import FRAME_SECONDS, HOP, PEAK_MAP, Holes, find_holes, unpacked
 from search.bits import bit_count
 from search.lines import Arrays
 from search.method import Ranking, Shard
 from search.places import Place, best_places, edges_of, raised_bar, ranking_of
 
-SKIP = 4
+SKIP, WORDS = 4, PEAK_MAP.shape[0]
 LEAST_SHARE = 0.42  # of the query's peaks that a place must hold; lower finds fainter music, and skips less
 LEAST_PEAKS, USUAL_FRAMES = 80, 234
 CHECKED = 12  # places whose whole relief is compared
@@ -76,7 +76,7 @@ def matching_offsets(query: np.ndarray, arrays: Arrays, least: int, *, skip: boo
     asked = frames, words, query[frames, words]
     open_blocks = np.flatnonzero(_bounds(*asked, arrays["pooled"], blocks) >= least) if skip else np.arange(blocks)
     offsets = (open_blocks[:, None] * SKIP + np.arange(SKIP)).ravel()
-    counts = _counts(*asked, arrays["peaks"], offsets)
+    counts = _counts(*asked, arrays["peaks"], open_blocks)
     return np.c_[offsets, counts][counts >= least]
 
 
@@ -120,12 +120,19 @@ def _bounds(frames: np.ndarray, words: np.ndarray, masks: np.ndarray, pooled: np
 
 @kernel(nogil=True)
 def _counts(
-    frames: np.ndarray, words: np.ndarray, masks: np.ndarray, peaks: np.ndarray, offsets: np.ndarray
+    frames: np.ndarray, words: np.ndarray, masks: np.ndarray, peaks: np.ndarray, blocks: np.ndarray
 ) -> np.ndarray:
-    counts, flat, cells = np.zeros(len(offsets), np.int64), peaks.ravel(), frames * peaks.shape[1] + words
-    for place in range(len(offsets)):
-        total, base = np.uint64(0), offsets[place] * peaks.shape[1]
+    """The peaks in common at the four offsets of each block, which are counted together to share their loads."""
+    counts, flat, row = np.empty((len(blocks), SKIP), np.int64), peaks.ravel(), np.uint64(WORDS)
+    cells = (frames * WORDS + words).astype(np.uint64)
+    for place in range(len(blocks)):
+        a = b = c = d = np.uint64(0)
+        stored = flat[blocks[place] * SKIP * WORDS :]
         for n in range(len(masks)):
-            total += bit_count(flat[np.uint64(base + cells[n])] & masks[n])
-        counts[place] = total
-    return counts
+            cell, mask = cells[n], masks[n]
+            a += bit_count(stored[cell] & mask)
+            b += bit_count(stored[cell + row] & mask)
+            c += bit_count(stored[cell + row + row] & mask)
+            d += bit_count(stored[cell + row + row + row] & mask)
+        counts[place, 0], counts[place, 1], counts[place, 2], counts[place, 3] = a, b, c, d
+    return counts.ravel()

@@ -13,12 +13,13 @@ from dsp.harmony import unit_rows
 from dsp.peaks import find_holes
 from dsp.phone_line import mix, over_line
 from dsp.sound_file import write_wav
+from dsp.texture import lull_decibels
 from midi_library.catalog import Catalog
 from midi_library.sources import SourceFinder
 from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
-from search.identify import ARRANGEMENTS, FINGERPRINTS
+from search.identify import ARRANGEMENTS, FINGERPRINTS, UNBROKEN_DECIBELS
 from search.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.under_speech import UnderSpeech, matching_offsets
 from tests.band import band_midi, performed
@@ -83,6 +84,17 @@ def test_the_same_recording_is_found_with_its_place(music, sounds, seed, line):
     assert (hit.start_seconds, hit.end_seconds) == pytest.approx((12.34, 27.34), abs=0.15)
 
 
+def test_unbroken_music_is_found_without_following_its_pitch(music, sounds, monkeypatch):
+    monkeypatch.delattr("search.identify.hear")
+    assert music.search(over("landline", piece(sounds[1], 12)), 1).hits[0].id == 1
+
+
+def test_a_hum_whose_lulls_are_filled_with_noise_is_still_a_hum(music):
+    samples = hum(music.store.melody(MIDI_ID), 4, 24, "street")
+    assert lull_decibels(samples) < UNBROKEN_DECIBELS
+    assert [(hit.id, hit.via) for hit in music.search(samples, 1).hits] == [(MIDI_ID, "hum")]
+
+
 def test_the_suffix_arrays_alone_find_it(music, sounds):
     codes = fingerprint(over("landline", piece(sounds[3], 20.07)), PHASES)
     ranking = FINGERPRINTS.look_up(codes, music.indexes["fingerprints"].shards(), 5)
@@ -117,9 +129,11 @@ def test_the_skipping_search_equals_the_full_scan_on_any_bits(seed, frames, shar
         UnderSpeech().build([stored[:100], stored[100:]]),
         max(1, int(share * np.bitwise_count(query).sum())),
     )
-    assert (
-        matching_offsets(query, arrays, least).tolist() == matching_offsets(query, arrays, least, skip=False).tolist()
-    )
+    skipping, full = (matching_offsets(query, arrays, least, skip=skip).tolist() for skip in (True, False))
+    assert skipping == full
+    assert [count for _, count in full] == [
+        np.bitwise_count(arrays["peaks"][n:][:frames] & query).sum() for n, _ in full
+    ]
 
 
 def test_the_skipping_search_equals_the_full_scan_on_music(music, sounds, talk):
