@@ -33,14 +33,21 @@ def open_transports(stack: SipStack, assignment: Assignment) -> None:
             raise ServiceError(f"cannot listen on {address} ({name}): {error.reason}") from None
 
 
+def rtp_ports(assignment: Assignment) -> range:
+    """This worker's share. The odd ports between them carry RTCP."""
+    sip = assignment.settings.sip
+    share = (sip.rtp_last_port + 1 - sip.rtp_first_port) // (PORTS_A_WORKER * sip.workers) * PORTS_A_WORKER
+    first = sip.rtp_first_port + assignment.number * share
+    return range(first, first + share, 2)
+
+
 def answering_config(assignment: Assignment) -> Any:
     sip, config = assignment.settings.sip, pj.AccountConfig()
     config.idUri = f"sip:humline@{sip.public_address or sip.listen.local.host}"
     config.mediaConfig.srtpUse, config.mediaConfig.srtpSecureSignaling = SRTP[sip.srtp], 0
     config.mediaConfig.lockCodecEnabled = False
-    rtp = config.mediaConfig.transportConfig
-    share = (sip.rtp_last_port + 1 - sip.rtp_first_port) // (PORTS_A_WORKER * sip.workers) * PORTS_A_WORKER
-    rtp.port, rtp.portRange = sip.rtp_first_port + assignment.number * share, share - 2
+    rtp, ports = config.mediaConfig.transportConfig, rtp_ports(assignment)
+    rtp.port, rtp.portRange = ports[0], ports[-1] - ports[0]
     rtp.boundAddress = "" if sip.listen.host == EVERYWHERE else sip.listen.host
     rtp.publicAddress = str(sip.public_address or "")
     return config

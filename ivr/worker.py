@@ -18,8 +18,9 @@ from ivr.errors import ServiceError
 from ivr.link import Link
 from ivr.messages import PASS_HEADER, Assignment, Bar, CallUpdate, CannotStart, Drain, Pulse, Refusal
 from ivr.record import CallRecord
-from ivr.sip_accounts import Account, answering_config, open_transports, registering_config
+from ivr.sip_accounts import Account, answering_config, open_transports, registering_config, rtp_ports
 from ivr.sip_stack import Leg, SipStack, pj
+from ivr.stale_ports import StalePorts
 from midi_library.text import tidy
 
 BUSY_MILLISECONDS, IDLE_MILLISECONDS = 20, 50
@@ -48,6 +49,7 @@ class Worker:
         self._link, self._assignment, self._settings, self._engine = link, assignment, assignment.settings, engine
         self._stack = SipStack(assignment.lines, self._settings.sip.codecs)
         open_transports(self._stack, assignment)
+        self._stale_ports = StalePorts(self._settings.sip.listen.host, rtp_ports(assignment))
         self._stack.endpoint.libStart()
         self._account = Account(answering_config(assignment), self._on_call)
         self._registration: Account | None = None
@@ -150,6 +152,7 @@ class Worker:
 
     def _pulse(self) -> None:
         self._pulsed, registration = time.monotonic(), self._registration
+        self._stale_ports.release_quiet(self._pulsed)
         if registration and not registration.registered and self._stop_at == math.inf:
             self._register(registration)
         frames = sum(port.wire.frames for port in self._stack.ports)

@@ -44,7 +44,7 @@ class RawPhone:
         self._uri = f"sip:hum@{target[0]}:{target[1]}"
         self._to, self._call_id, self._routes, self._sequence = f"<{self._uri}>", secrets.token_hex(8), [], 0
         self._replies, self._to_send, self._received = Queue(), deque(), bytearray()
-        self._far_rtp, self._open, self._sending = None, True, True
+        self.far_rtp, self._open, self._sending = None, True, True
         self.answer, self.requests, self.ended, self.arrivals = "", [], threading.Event(), []
         self._threads = [
             threading.Thread(target=loop, daemon=True) for loop in (self._read_sip, self._read_rtp, self._send_rtp)
@@ -56,7 +56,7 @@ class RawPhone:
         return self
 
     def __exit__(self, *_):
-        if self._open and self._far_rtp and not self.ended.is_set():
+        if self._open and self.far_rtp and not self.ended.is_set():
             self.request("BYE", wait=1)
         self.vanish()
 
@@ -91,7 +91,7 @@ class RawPhone:
             self._to = header(self.answer, "To")
             self._routes = [route for line in headers(self.answer, "Record-Route") for route in line.split(",")][::-1]
         self._uri = re.search("<(.*)>", header(self.answer, "Contact"))[1]
-        self._far_rtp = self._target[0], int(re.search(r"m=audio (\d+)", self.answer)[1])
+        self.far_rtp = self._target[0], int(re.search(r"m=audio (\d+)", self.answer)[1])
         self._sending = direction == "sendrecv"
         if acknowledge:
             self._send("ACK", sdp if late_offer else "")
@@ -174,7 +174,7 @@ class RawPhone:
         while self._open:
             due, stamp = due + size / RATE, stamp + size
             time.sleep(max(0, due - time.monotonic()))
-            if not (self._far_rtp and self._sending):
+            if not (self.far_rtp and self._sending):
                 continue
             samples = np.array(self._to_send.popleft()) if self._to_send else np.zeros(size)
             was_silent, silent = silent, self._suppress and np.abs(samples).max() < 0.01
@@ -182,5 +182,5 @@ class RawPhone:
                 soundfile.write(payload := io.BytesIO(), samples, **ULAW)
                 number += 1
                 self._rtp.sendto(
-                    struct.pack(">BBHII", 0x80, 0x80 * was_silent, number, stamp, 7) + payload.getvalue(), self._far_rtp
+                    struct.pack(">BBHII", 0x80, 0x80 * was_silent, number, stamp, 7) + payload.getvalue(), self.far_rtp
                 )

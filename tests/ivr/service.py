@@ -15,12 +15,16 @@ from tests.ivr.raw_phone import RawPhone
 from tests.processes import eventually, running
 from tests.support import HUMLINE
 
+# A phone that outlives its call would take the sound of another test's call on the same port.
+FIRST_RTP_PORT = 22000 + 200 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+
 
 class Service:
     def __init__(self, cleanup, data, log, *words, address=None, prefix=(), command="serve", **settings):
         """Settings are given as `section_name=value`. `cleanup` is an exit stack that outlives the test."""
         self.data, self.address, self._log, self._cleanup = data, address or free_address(), log, cleanup
         defaults = {"dialogue_excerpt_seconds": 4, "monitor_listen": free_address(), "access_calls_per_caller": 0}
+        defaults |= {"sip_rtp_first_port": FIRST_RTP_PORT, "sip_rtp_last_port": FIRST_RTP_PORT + 199}
         env = {f"HUMLINE_{key.upper()}": str(value) for key, value in (defaults | settings).items()}
         line = [*prefix, *HUMLINE, "--data", data, command, "--listen", str(self.address), *map(str, words)]
         with log.open("w") as file:

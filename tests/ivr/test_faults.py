@@ -83,15 +83,17 @@ def test_when_synthesis_or_speech_fails_the_caller_hears_an_apology(serve, reque
             link.symlink_to(target)
 
 
-def test_a_crashed_worker_is_replaced_and_its_call_recorded(serve, requests):
+def test_a_crashed_worker_is_replaced_and_costs_only_its_own_call(serve, requests):
     with serve() as service, service.dial() as lost:
         os.kill(service.health()["workers"][0]["pid"], signal.SIGKILL)
         assert [(record["outcome"], record["ended_by"]) for record in service.records(1)] == [("interrupted", "crash")]
-        lost.vanish()
         eventually(lambda: service.health()["status"] == "down")
         eventually(lambda: service.health()["status"] == "ok", 60)
+        before = lost.seconds  # it was never told, and is still sending
         with service.dial() as phone:
+            assert phone.far_rtp != lost.far_rtp
             assert requests[1].is_answered(phone)
+        assert lost.seconds == before
 
 
 def test_a_killed_service_hangs_up_frees_its_port_and_completes_its_records_when_started_again(serve):
