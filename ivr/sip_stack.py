@@ -66,6 +66,7 @@ class SipStack:
 
     def close(self) -> None:
         """Every call and account must be gone by now."""
+        self.endpoint.audDevManager().setNoDev()  # stops the clock, which would call a port that is half destroyed
         self.ports.clear()
         gc.collect()
         self.endpoint.libDestroy(pj.PJSUA_DESTROY_NO_RX_MSG)

@@ -166,6 +166,32 @@ def test_a_stream_has_left_the_mixer_before_its_socket_is_closed(serve, seconds)
         assert subprocess.check_output([sys.executable, "-c", WATCHED_PHONE, service.uri, str(seconds)]) == b"dropped\n"
 
 
+CLOSING_ON_A_TICK = """
+import sys, time
+from ivr.sip_stack import SipStack
+
+class Busy(list):
+    def clear(self):
+        until = time.monotonic() + 0.1
+        while time.monotonic() < until:  # holds the interpreter, so that a tick of the clock is left waiting for it
+            pass
+        super().clear()
+
+stack = SipStack(1, ["PCMU"])
+stack.endpoint.libStart()
+stack.ports = Busy(stack.ports)
+stack.ports[0].startTransmit(stack.ports[0])
+time.sleep(0.1)
+sys.setswitchinterval(1)
+stack.close()
+"""
+
+
+def test_the_clock_calls_no_port_that_is_being_destroyed():
+    done = subprocess.run([sys.executable, "-c", CLOSING_ON_A_TICK], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_an_engine_that_cannot_start_stops_the_service_with_its_reason(demo_folder, tmp_path):
     (font := tmp_path / "hollow.sf2").write_bytes(b"RIFF\4\0\0\0sfbk")
     env = {"HUMLINE_PLAYBACK_SOUNDFONT": str(font), "HUMLINE_MONITOR_LISTEN": ""}
