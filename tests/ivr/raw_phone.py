@@ -16,6 +16,7 @@ import soundfile
 from dsp import RATE
 
 ULAW = {"samplerate": RATE, "subtype": "ULAW", "format": "RAW"}
+ULAW_SILENCE = b"\xff"
 
 
 def header(message, name):
@@ -115,8 +116,12 @@ class RawPhone:
         assert self.request("INFO", f"Signal={key}\r\nDuration=100\r\n", kind="application/dtmf-relay") == 200
 
     def say(self, samples):
+        """Encoded here, since the sending thread must keep time on a busy machine."""
         size = RATE * self._packet_ms // 1000
-        self._to_send += np.pad(samples, (0, -len(samples) % size)).reshape(-1, size).tolist()
+        packets = np.pad(samples, (0, -len(samples) % size)).reshape(-1, size)
+        soundfile.write(encoded := io.BytesIO(), packets.ravel(), **ULAW)
+        encoded.seek(0)
+        self._to_send += [(encoded.read(size), np.abs(packet).max() < 0.01) for packet in packets]
 
     def _send(self, method, body="", extra="", kind="application/sdp", branch=None, to=None, uri=None):
         branch = branch or f"z9hG4bK{secrets.token_hex(6)}"
@@ -176,11 +181,10 @@ class RawPhone:
             time.sleep(max(0, due - time.monotonic()))
             if not (self.far_rtp and self._sending):
                 continue
-            samples = np.array(self._to_send.popleft()) if self._to_send else np.zeros(size)
-            was_silent, silent = silent, self._suppress and np.abs(samples).max() < 0.01
+            payload, quiet = self._to_send.popleft() if self._to_send else (ULAW_SILENCE * size, True)
+            was_silent, silent = silent, self._suppress and quiet
             if not silent:
-                soundfile.write(payload := io.BytesIO(), samples, **ULAW)
                 number += 1
                 self._rtp.sendto(
-                    struct.pack(">BBHII", 0x80, 0x80 * was_silent, number, stamp, 7) + payload.getvalue(), self.far_rtp
+                    struct.pack(">BBHII", 0x80, 0x80 * was_silent, number, stamp, 7) + payload, self.far_rtp
                 )
