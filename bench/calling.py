@@ -21,9 +21,9 @@ from bench.common import footprint, held_out, is_right, percent, real_catalog, r
 from bench.sipp import run_sipp
 from dsp import RATE
 from ivr.address import Address
-from ivr.call_log import CallLog
-from ivr.probe import answers_options
+from ivr.edge.probe import answers_options
 from ivr.record import CallRecord
+from ivr.records.call_log import CallLog
 from scripts.training.corpus import Recording, arguments
 
 ADDRESS, LINES = Address("127.0.0.1", 5060), 32

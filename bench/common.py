@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.phone_line import over_line
+from dsp.sound.phone_line import over_line
 from midi_library.catalog import Catalog
-from midi_library.sources import SourceFinder
+from midi_library.intake.sources import SourceFinder
 from scripts.training.corpus import Recording, recordings, stem_of, unpacked
 from scripts.training.trials import CATALOGS
 

@@ -6,7 +6,7 @@ from bench.common import held_out, is_right, percent, real_catalog, report
 from humline.evaluation import DEEPEST_RANK, LineResult
 from humline.plots.ranks import plot_ranks
 from midi_library.catalog import Catalog
-from midi_library.sources import SourceFinder
+from midi_library.intake.sources import SourceFinder
 from scripts.training.corpus import ROOT, Recording, arguments, unpacked
 
 CASES = [

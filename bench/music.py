@@ -13,17 +13,17 @@ import numpy as np
 
 from bench.common import held_out, percent, real_catalog, report
 from dsp import RATE
-from dsp.chorus import find_sections
-from dsp.fingerprint import FRAME_SECONDS, PHASES, fingerprint
-from dsp.harmony import slices_of_sound
-from dsp.peaks import peak_map
-from dsp.phone_line import over_line
-from dsp.song_frames import frames_of_sound
-from midi_library.score import read_score
+from dsp.music.chorus import find_sections
+from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
+from dsp.music.harmony import slices_of_sound
+from dsp.music.peaks import peak_map
+from dsp.music.song_frames import frames_of_sound
+from dsp.sound.phone_line import over_line
+from midi_library.midi.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
 from search.identify import ARRANGEMENTS, FINGERPRINTS, TUNED, UNDER_SPEECH, identify
-from search.method import Method, Ranking, Shard
+from search.matcher import Method, Ranking, Shard
 
 SONGS, SONG_SECONDS = 20, 240
 

@@ -12,9 +12,9 @@ from transformers import pipeline
 
 from bench.common import report
 from dsp import RATE
-from dsp.phone_line import over_line
+from dsp.sound.phone_line import over_line
 from humline.settings import load_settings
-from ivr.prompts import BLANK, load_wording, open_speaker
+from ivr.engine.prompts import BLANK, load_wording, open_speaker
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six")
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from bench.common import held_out, is_right, percent, real_catalog, report, start
-from dsp.notes import hear
-from dsp.sound_file import write_wav
+from dsp.sound.files import write_wav
+from dsp.voice.notes import hear
 from midi_library.catalog import Catalog
-from midi_library.shard_file import read_shard, write_shard
+from midi_library.storage.shard_file import read_shard, write_shard
 from scripts.training.corpus import arguments
-from search.effort import SCAN
-from search.method import Ranking, Shard
-from search.tuned import Tuned
+from search.hum.effort import SCAN
+from search.hum.matcher import Tuned
+from search.matcher import Ranking, Shard
 
 COPIES = 10
 

@@ -6,18 +6,18 @@ from unittest.mock import patch
 import numpy as np
 
 from bench.common import held_out, is_right, percent, real_catalog, report
-from dsp import soundcompass
-from dsp.notes import Hum, hear
-from dsp.onsets import Onsets, find_onsets
-from dsp.spectrum import HOP, frames, magnitudes, to_pitch
+from dsp.sound.spectrum import HOP, frames, magnitudes, to_pitch
+from dsp.voice import soundcompass
+from dsp.voice.notes import Hum, hear
+from dsp.voice.onsets import Onsets, find_onsets
 from scripts.training.corpus import arguments
-from search.costs import Costs
-from search.effort import GLANCE, THOROUGH
-from search.tuned import Tuned
+from search.hum.costs import Costs
+from search.hum.effort import GLANCE, THOROUGH
+from search.hum.matcher import Tuned
 
 
 def without_noise_subtraction(samples: np.ndarray, _: Hum) -> Hum:
-    with patch("dsp.salience.steady_noise", lambda spectra: 0 * spectra[0]):
+    with patch("dsp.voice.salience.steady_noise", lambda spectra: 0 * spectra[0]):
         return hear(samples)
 
 

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from dsp import RATE
 from dsp.errors import HumlineError, SoundError
-from dsp.sound_file import QUERY_SECONDS, read_sound, to_phone_rate
+from dsp.sound.files import QUERY_SECONDS, read_sound, to_phone_rate
 from humline.settings import load_settings
 from midi_library.answer import Answer, Hit
 from midi_library.catalog import Catalog
-from midi_library.demo import demo_sources
-from midi_library.importer import Outcome
+from midi_library.intake.demo import demo_sources
+from midi_library.intake.importer import Outcome
+from midi_library.intake.sources import SourceFinder
 from midi_library.song import Song
-from midi_library.sources import SourceFinder
 from midi_library.text import known_encoding
 from playback.player import play_chorus, play_hit, play_song
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.errors import SoundError
-from dsp.phone_line import over_line
-from dsp.sound_file import read_sound
+from dsp.sound.files import read_sound
+from dsp.sound.phone_line import over_line
 from midi_library.catalog import Catalog
 from midi_library.errors import CatalogError
+from midi_library.reading.titles import version_key
+from midi_library.sheets.table import read_table
 from midi_library.song import Song
-from midi_library.table import read_table
 from midi_library.text import searchable, tidy
-from midi_library.titles import version_key
 
 DEEPEST_RANK = 25
 SONG_COLUMNS = "song", "id", "title"  # the first that a row fills is used

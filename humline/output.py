@@ -31,7 +31,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str
 
 def write_csv(target: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """To a file, or for "-" to standard output."""
-    from midi_library.table import as_csv
+    from midi_library.sheets.table import as_csv
 
     with nullcontext(sys.stdout.buffer) if str(target) == "-" else open(target, "wb") as file:
         file.write(as_csv(columns, rows))

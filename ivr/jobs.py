@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ivr.conversation import Music, Sentence
+from ivr.dialogue.conversation import Music, Sentence
 from midi_library.answer import Answer
 
 

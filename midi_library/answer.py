@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from search.method import Overlay, Status
+from search.matcher import Overlay, Status
 
 
 @dataclass(frozen=True)

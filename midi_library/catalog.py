@@ -10,16 +10,16 @@ import numpy as np
 from midi_library.answer import Answer
 from midi_library.errors import CatalogError
 from midi_library.finder import answer_from
-from midi_library.importer import Outcome, import_sources
-from midi_library.indexes import Index, Progress
-from midi_library.reading import read_song
-from midi_library.score import Score, read_score
+from midi_library.intake.importer import Outcome, import_sources
+from midi_library.intake.sources import Source
+from midi_library.midi.score import Score, read_score
+from midi_library.reading.reader import read_song
 from midi_library.song import Song
-from midi_library.sources import Source
-from midi_library.store import Store
+from midi_library.storage.indexes import Index, Progress
+from midi_library.storage.store import Store
 from midi_library.text import searchable, tidy
 from search.identify import MATCHERS, METHODS, TUNED, UNDER_SPEECH, identify
-from search.spotting import Stretch, spot
+from search.recording.spotting import Stretch, spot
 
 VERSIONS_ROOM = 10  # further songs to rank, since versions of one song will be folded together
 AUTOMATIC = -1  # as a melody channel: let Humline choose

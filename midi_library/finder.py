@@ -8,13 +8,13 @@ import numpy as np
 
 from midi_library.answer import Answer, Hit
 from midi_library.errors import NoSuchSongError
-from midi_library.lyrics import words_at
+from midi_library.midi.lyrics import words_at
+from midi_library.reading.titles import may_be_one_of_a_set, version_key
 from midi_library.sections import first_chorus
 from midi_library.song import Song
-from midi_library.store import Store
-from midi_library.titles import may_be_one_of_a_set, version_key
+from midi_library.storage.store import Store
+from search.matcher import Candidate, Ranking
 from search.melody import same_tune
-from search.method import Candidate, Ranking
 
 
 class _Entry(NamedTuple):

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from midi_library.errors import CatalogError, NoSuchSongError, RefusedError
-from midi_library.indexes import Progress
-from midi_library.parallel import in_parallel
-from midi_library.reading import Reading, digest_of, read_song
-from midi_library.store import Origin, Store, stamp_of
+from midi_library.intake.parallel import in_parallel
+from midi_library.reading.reader import Reading, digest_of, read_song
+from midi_library.storage.indexes import Progress
+from midi_library.storage.store import Origin, Store, stamp_of
 
 
 def reread(store: Store, progress: Progress | None = None) -> None:

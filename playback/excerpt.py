@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from midi_library import smf
-from midi_library.score import EXPRESSION, VOLUME, Score
+from midi_library.midi import smf
+from midi_library.midi.score import EXPRESSION, VOLUME, Score
 from search.melody import lines_of
 
 TUNE_VELOCITY = 105  # the tune's notes are raised to about this

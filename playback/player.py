@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import RATE
-from dsp.sound_file import open_sound, phone_blocks
+from dsp.sound.files import open_sound, phone_blocks
 from midi_library.answer import Hit
 from midi_library.catalog import Catalog
 from midi_library.sections import first_chorus

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import soundfile
 
-from dsp.sound_file import to_phone_rate
+from dsp.sound.files import to_phone_rate
 from playback.errors import PlaybackError
 from playback.mastering import levelled
 

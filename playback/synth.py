@@ -12,7 +12,7 @@ import numpy as np
 import soxr
 
 from dsp import RATE
-from midi_library import smf
+from midi_library.midi import smf
 from playback.errors import PlaybackError
 from playback.excerpt import Excerpt
 from playback.mastering import master

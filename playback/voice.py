@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dsp import RATE
-from dsp.spectrum import to_hertz
+from dsp.sound.spectrum import to_hertz
 
 Style = Literal["ta", "la", "hum", "whistle"]
 STYLES: tuple[Style, ...] = ("ta", "la", "hum", "whistle")

@@ -14,10 +14,10 @@ os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 with atheris.instrument_imports(include=["midi_library"]):
     from midi_library.errors import RefusedError
-    from midi_library.lyrics import read_lyrics
-    from midi_library.melody import choose_melody
-    from midi_library.score import read_score
-    from midi_library.titles import name_song
+    from midi_library.midi.lyrics import read_lyrics
+    from midi_library.midi.melody import choose_melody
+    from midi_library.midi.score import read_score
+    from midi_library.reading.titles import name_song
 
 
 def read(data: bytes) -> None:

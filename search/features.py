@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.chorus import SECTION
-from dsp.fingerprint import FINGERPRINT
-from dsp.harmony import SLICE
-from dsp.peaks import PEAK_MAP
+from dsp.music.chorus import SECTION
+from dsp.music.fingerprint import FINGERPRINT
+from dsp.music.harmony import SLICE
+from dsp.music.peaks import PEAK_MAP
 from search.melody import MELODY_NOTE
 
 FEATURES: dict[str, np.dtype] = {

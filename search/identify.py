@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from dsp import RATE
-from dsp.notes import hear
-from dsp.texture import lull_decibels, texture_of
-from search.arrangements import Arrangements
-from search.fingerprints import Fingerprints
-from search.method import Method, Ranking, Shard
-from search.screening import SURELY_SPEECH, may_be_tuneless, refusal_of, restlessness
-from search.soundcompass.method import SoundCompass
-from search.tuned import Tuned
-from search.under_speech import UnderSpeech
+from dsp.voice.notes import hear
+from dsp.voice.texture import lull_decibels, texture_of
+from search.arrangement.matcher import Arrangements
+from search.hum.matcher import Tuned
+from search.hum.screening import SURELY_SPEECH, may_be_tuneless, refusal_of, restlessness
+from search.matcher import Method, Ranking, Shard
+from search.recording.fingerprints import Fingerprints
+from search.recording.under_speech import UnderSpeech
+from search.soundcompass.matcher import SoundCompass
 
 TUNED, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS, BASELINE = (
     Tuned(), Fingerprints(), UnderSpeech(), Arrangements(), SoundCompass(),

@@ -3,7 +3,7 @@
 import mido
 import numpy as np
 
-from midi_library.score import read_score
+from midi_library.midi.score import read_score
 from scripts.training.rendering import rendered
 from tests.support import midi, part
 

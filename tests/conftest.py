@@ -5,8 +5,8 @@ import pytest
 from hypothesis import settings
 
 from midi_library.catalog import Catalog
-from midi_library.demo import demo_sources
-from midi_library.sources import SourceFinder
+from midi_library.intake.demo import demo_sources
+from midi_library.intake.sources import SourceFinder
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from dsp import RATE
-from dsp.phone_line import over_line
+from dsp.sound.phone_line import over_line
 from playback.voice import hum_melody
 
 ROOT = Path(__file__).resolve().parent.parent

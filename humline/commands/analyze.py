@@ -17,9 +17,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> int:
     from dsp.errors import SoundError
-    from dsp.notes import hear
-    from dsp.sound_file import read_sound
-    from dsp.spectrum import HOP_SECONDS
+    from dsp.sound.files import read_sound
+    from dsp.sound.spectrum import HOP_SECONDS
+    from dsp.voice.notes import hear
 
     options.require_one_file_to_plot(args)
     failed = False

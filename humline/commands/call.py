@@ -32,8 +32,8 @@ def keys(text: str) -> str:
 def run(context: Context, args: Namespace) -> int:
     from dsp import RATE
     from dsp.errors import SoundError
-    from dsp.sound_file import read_sound, write_wav
-    from ivr.softphone import Plan, place_call
+    from dsp.sound.files import read_sound, write_wav
+    from ivr.sip.softphone import Plan, place_call
 
     options.require_recording_apart(args)
     try:

@@ -54,7 +54,7 @@ def last_moment(text: str) -> str:
 def run(context: Context, args: Namespace) -> None:
     from contextlib import closing
 
-    from ivr.call_log import CallLog
+    from ivr.records.call_log import CallLog
 
     with closing(CallLog(context.settings.data)) as log:
         records: Iterable[CallRecord] = (

@@ -15,9 +15,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> int:
     from midi_library.errors import RefusedError
-    from midi_library.reading import read_sections
+    from midi_library.intake.sources import read_file
+    from midi_library.reading.reader import read_sections
     from midi_library.sections import section_fields
-    from midi_library.sources import read_file
 
     options.require_one_file_to_plot(args)
     failed = False

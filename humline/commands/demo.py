@@ -45,10 +45,10 @@ def run(context: Context, args: Namespace) -> int:
     import numpy as np
 
     from dsp.errors import SoundError
-    from dsp.sound_file import read_sound, write_wav
+    from dsp.sound.files import read_sound, write_wav
     from ivr.address import free_address
     from midi_library.catalog import Catalog
-    from midi_library.demo import demo_sources
+    from midi_library.intake.demo import demo_sources
     from playback.voice import hum_melody
 
     options.require_recording_apart(args)
@@ -86,11 +86,11 @@ def _call(settings: "Settings", hum: "np.ndarray") -> tuple["np.ndarray", "CallR
     from concurrent.futures import ThreadPoolExecutor
     from contextlib import closing
 
-    from ivr.call_log import CallLog
     from ivr.errors import ServiceError
-    from ivr.preflight import check_service
-    from ivr.softphone import Plan, place_call
-    from ivr.supervisor import Supervisor
+    from ivr.records.call_log import CallLog
+    from ivr.sip.softphone import Plan, place_call
+    from ivr.supervisor.preflight import check_service
+    from ivr.supervisor.process import Supervisor
 
     check_service(settings)
     supervisor = Supervisor(settings)

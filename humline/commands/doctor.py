@@ -46,8 +46,8 @@ def _search(_: Context) -> str:
     import numpy as np
 
     from midi_library.catalog import Catalog
-    from midi_library.demo import demo_sources
     from midi_library.errors import CatalogError
+    from midi_library.intake.demo import demo_sources
     from playback.voice import hum_melody, practice_sounds
 
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +75,7 @@ def _soundfont(context: Context) -> str:
 
 
 def _speech(context: Context) -> str:
-    from ivr.prompts import load_wording, open_speaker, prepare_prompts
+    from ivr.engine.prompts import load_wording, open_speaker, prepare_prompts
 
     if context.settings.speech.recordings:
         prepare_prompts(context.settings.speech, context.settings.data / "prompts")
@@ -85,19 +85,19 @@ def _speech(context: Context) -> str:
 
 
 def _pjsua2(_: Context) -> str:
-    importlib.import_module("ivr.sip_stack")
+    importlib.import_module("ivr.sip.stack")
     return "found"
 
 
 def _service(context: Context) -> str:
     from humline.settings import with_secrets
-    from ivr.preflight import check_settings
+    from ivr.supervisor.preflight import check_settings
 
     check_settings(with_secrets(context.settings))
     return f"would listen on {context.settings.sip.listen}"
 
 
 def _kamailio(context: Context) -> str:
-    from ivr.kamailio import find_kamailio
+    from ivr.edge.kamailio import find_kamailio
 
     return find_kamailio() if context.settings.sip.workers > 1 else "not needed for 4 lines or fewer"

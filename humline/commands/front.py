@@ -21,9 +21,9 @@ def run(context: Context, args: Namespace) -> None:
 
     from ivr import logs
     from ivr.address import Address
-    from ivr.kamailio import Kamailio
-    from ivr.preflight import check_front
-    from ivr.systemd import heartbeat
+    from ivr.edge.kamailio import Kamailio
+    from ivr.supervisor.preflight import check_front
+    from ivr.supervisor.systemd import heartbeat
 
     try:
         hosts = [Address.parse(host) for host in args.hosts]

@@ -21,7 +21,7 @@ def run(context: Context, args: Namespace) -> None:
     import numpy as np
 
     from dsp import RATE
-    from dsp.sound_file import write_wav
+    from dsp.sound.files import write_wav
     from playback.player import play_chorus, play_song
 
     song, settings = context.catalog.store.song(args.id), context.settings

@@ -32,7 +32,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> int:
     from dsp.errors import SoundError
-    from dsp.sound_file import read_sound
+    from dsp.sound.files import read_sound
 
     options.require_one_file_to_plot(args)
     catalog, failed = context.catalog, False

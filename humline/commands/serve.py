@@ -19,8 +19,8 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     from humline.settings import with_secrets
     from ivr import logs
-    from ivr.preflight import check_service
-    from ivr.supervisor import Supervisor
+    from ivr.supervisor.preflight import check_service
+    from ivr.supervisor.process import Supervisor
 
     options = listening_settings(args) | {"sip.lines": args.lines, "dialogue.classic": args.classic}
     settings = with_secrets(context.settings_with(options))

@@ -24,7 +24,7 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     from dsp import RATE
     from dsp.errors import SoundError
-    from dsp.sound_file import open_sound, phone_blocks
+    from dsp.sound.files import open_sound, phone_blocks
 
     found: list[dict[str, Any]] = []
     heard = 0.0

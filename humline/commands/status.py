@@ -7,7 +7,7 @@ from humline.output import counted
 
 
 def run(context: Context, _: Namespace) -> int:
-    from ivr.status import ask_health
+    from ivr.supervisor.status import ask_health
 
     health = ask_health(context.settings.data, context.settings.monitor.listen)
     lines = [f"Status: {health['status']}"]

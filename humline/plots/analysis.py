@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp import RATE
-from dsp.notes import Hum
-from dsp.spectrum import HOP_SECONDS, magnitudes, to_hertz
+from dsp.sound.spectrum import HOP_SECONDS, magnitudes, to_hertz
+from dsp.voice.notes import Hum
 from humline.plots.canvas import MELODY, VOICE, new_figure, save
 
 

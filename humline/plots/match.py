@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from dsp.notes import hear
-from dsp.spectrum import HOP_SECONDS
+from dsp.sound.spectrum import HOP_SECONDS
+from dsp.voice.notes import hear
 from humline.output import clock, credit
 from humline.plots.canvas import MELODY, VOICE, new_figure, save
 from midi_library.answer import Answer
-from search.method import Overlay
+from search.matcher import Overlay
 
 
 def plot_match(samples: np.ndarray, answer: Answer, melody: np.ndarray | None, path: Path) -> None:

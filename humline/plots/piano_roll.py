@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 
 from humline.output import credit
 from humline.plots.canvas import FAINT, MELODY, SECOND, new_figure, save
-from midi_library.score import Score
+from midi_library.midi.score import Score
 from midi_library.song import Song
 
 

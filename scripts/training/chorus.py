@@ -16,13 +16,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dsp.chorus import find_sections, weigh
+from dsp.music.chorus import find_sections, weigh
+from dsp.music.repeats import survey_repeats
+from dsp.music.song_frames import SongFrames, frames_of_notes, frames_of_sound
 from dsp.network import Weights
-from dsp.repeats import survey_repeats
-from dsp.song_frames import SongFrames, frames_of_notes, frames_of_sound
 from midi_library.errors import RefusedError
-from midi_library.melody import choose_melody
-from midi_library.score import read_score
+from midi_library.midi.melody import choose_melody
+from midi_library.midi.score import read_score
 from scripts.training.chorus_labels import Spans, marked_choruses, sung_choruses
 from scripts.training.corpus import arguments, read_table, unpacked
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of

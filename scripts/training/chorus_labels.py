@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from midi_library import smf
-from midi_library.lyrics import read_lyrics
-from midi_library.score import Score
+from midi_library.midi import smf
+from midi_library.midi.lyrics import read_lyrics
+from midi_library.midi.score import Score
 
 MARKER = 0x06
 CHORUS = re.compile(rb"\W*(\d\w*\W+)?(chorus|refrain|ritornello)", re.I)

@@ -17,12 +17,12 @@ from dsp.network import Weights
 from scripts.training.corpus import arguments
 from scripts.training.layers import fit, save_weights, seed_everything, weights_of
 from scripts.training.trials import HUMMED, load_catalog, load_hums, only
-from search.align import Aligner
-from search.costs import Costs
-from search.effort import GLANCE, SCAN, THOROUGH
-from search.screening import refusal_of
-from search.spans import find_spans
-from search.tuned import Tuned
+from search.hum.align import Aligner
+from search.hum.costs import Costs
+from search.hum.effort import GLANCE, SCAN, THOROUGH
+from search.hum.matcher import Tuned
+from search.hum.screening import refusal_of
+from search.hum.spans import find_spans
 
 RIVALS = 16
 LINES = "landline", "hard-0", "hard-1", "brief"

@@ -1,4 +1,4 @@
-"""Fit the alignment's costs to the fitting hums, and print them for `search/costs.py`.
+"""Fit the alignment's costs to the fitting hums, and print them for `search/hum/costs.py`.
 
 Each hum's true song has to outscore its closest rivals among 20,000 songs. The slope of that loss is taken by finite
 differences, since a score is the maximum over many paths. The values printed are halfway from the start to the fit,
@@ -11,12 +11,12 @@ import numpy as np
 
 from scripts.training.corpus import arguments
 from scripts.training.trials import HUMMED, load_catalog, load_hums, only
-from search.align import Aligner, Notes
-from search.costs import Costs
-from search.effort import SCAN, THOROUGH
-from search.screening import refusal_of
-from search.spans import Spans, find_spans
-from search.tuned import Tuned
+from search.hum.align import Aligner, Notes
+from search.hum.costs import Costs
+from search.hum.effort import SCAN, THOROUGH
+from search.hum.matcher import Tuned
+from search.hum.screening import refusal_of
+from search.hum.spans import Spans, find_spans
 
 RIVALS, BATCH, NUDGE, SCALE = 24, 48, 0.08, 0.5
 WON_MARGIN = 20  # a hum that leads by more has nothing to teach

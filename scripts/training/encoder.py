@@ -14,8 +14,8 @@ from scripts.training.corpus import arguments, recordings
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.singer import perform
 from scripts.training.songs import DISTRACTORS, load_songs
+from search.hum.windows import SAMPLES, draw, encode, song_windows
 from search.lines import lay_out
-from search.windows import SAMPLES, draw, encode, song_windows
 
 DIMENSIONS, GROUPS, CELLS_IN_GROUP = 32, 128, 128
 BATCH, POOL = 1536, 1_500_000

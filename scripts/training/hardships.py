@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from dsp import RATE
-from dsp.phone_line import band_limit, coloured_noise, lose_packets, mix, rms, through_codec
+from dsp.sound.phone_line import band_limit, coloured_noise, lose_packets, mix, rms, through_codec
 from playback.voice import STYLES, Singing, sing
 
 

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor, nn
 
 from midi_library.errors import RefusedError
-from midi_library.lyrics import read_lyrics
-from midi_library.melody import lyric_fit, musical_odds, named_as_tune, with_rivals
-from midi_library.part_features import part_features
-from midi_library.parts import Part, split_parts
-from midi_library.score import Score, read_score
+from midi_library.midi.lyrics import read_lyrics
+from midi_library.midi.melody import lyric_fit, musical_odds, named_as_tune, with_rivals
+from midi_library.midi.part_features import part_features
+from midi_library.midi.parts import Part, split_parts
+from midi_library.midi.score import Score, read_score
 from scripts.training.corpus import arguments, read_table, recordings, unpacked
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 

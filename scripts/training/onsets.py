@@ -10,18 +10,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dsp.network import Weights
-from dsp.notes import Hum
-from dsp.onsets import find_onsets, onset_cues
-from dsp.pitch import PitchCurve, track_pitch
-from dsp.spectrum import HOP_SECONDS
+from dsp.sound.spectrum import HOP_SECONDS
+from dsp.voice.notes import Hum
+from dsp.voice.onsets import find_onsets, onset_cues
+from dsp.voice.pitch import PitchCurve, track_pitch
 from scripts.training.corpus import arguments, recordings
 from scripts.training.hardships import degrade, invented_singing
 from scripts.training.layers import ContextStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.songs import load_songs
-from search.align import Aligner, Notes
-from search.costs import Costs
+from search.hum.align import Aligner, Notes
+from search.hum.costs import Costs
+from search.hum.spans import find_spans
 from search.lines import lay_out
-from search.spans import find_spans
 
 CROP_FRAMES, BATCH, ROUNDS, DEGRADED_COPIES = 160, 32, 2, 3
 Example = tuple[np.ndarray, np.ndarray]  # cues, and each frame's target; NaN where it is unknown

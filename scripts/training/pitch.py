@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dsp import RATE
-from dsp.phone_line import coloured_noise
-from dsp.pitch import track_pitch
-from dsp.salience import HARMONIC_BINS, MULTIPLES, PITCHES, REACHES, gather_evidence
-from dsp.spectrum import HOP_SECONDS
+from dsp.sound.phone_line import coloured_noise
+from dsp.sound.spectrum import HOP_SECONDS
+from dsp.voice.pitch import track_pitch
+from dsp.voice.salience import HARMONIC_BINS, MULTIPLES, PITCHES, REACHES, gather_evidence
 from playback.voice import CONTROL_RATE
 from scripts.training.corpus import arguments, read_table, recordings
 from scripts.training.hardships import degrade, invented_singing

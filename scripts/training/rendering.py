@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from midi_library import smf
-from midi_library.score import Score
+from midi_library.midi import smf
+from midi_library.midi.score import Score
 from playback.excerpt import Excerpt
 from playback.synth import find_soundfont, synthesise
 

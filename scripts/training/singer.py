@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.kernel import kernel
-from search.windows import SAMPLES
+from search.hum.windows import SAMPLES
 
 
 @kernel()

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from midi_library.errors import RefusedError
-from midi_library.lyrics import read_lyrics
-from midi_library.melody import choose_melody
-from midi_library.score import read_score
+from midi_library.midi.lyrics import read_lyrics
+from midi_library.midi.melody import choose_melody
+from midi_library.midi.score import read_score
 from scripts.training.corpus import stem_of, unpacked
 
 DISTRACTORS = ("essen", "nottingham", "lakh", "lakh-lines")

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp import RATE
-from dsp.notes import Hum
-from dsp.onsets import find_onsets
-from dsp.phone_line import LINES, over_line
-from dsp.pitch import PitchCurve, track_pitch
-from midi_library.shard_file import read_shard, write_shard
+from dsp.sound.phone_line import LINES, over_line
+from dsp.voice.notes import Hum
+from dsp.voice.onsets import find_onsets
+from dsp.voice.pitch import PitchCurve, track_pitch
+from midi_library.storage.shard_file import read_shard, write_shard
 from scripts.training.corpus import Recording, recordings
 from scripts.training.hardships import degrade
 from scripts.training.songs import load_songs
-from search.method import Shard
-from search.tuned import Tuned
+from search.hum.matcher import Tuned
+from search.matcher import Shard
 
 HUMMED = ("mir-qbsh", "ioacas")
 CATALOGS = {

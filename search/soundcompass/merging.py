@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from search.method import best_of_each
+from search.matcher import best_of_each
 
 FILTER_SONGS, FILTER_SHARE = 25, 0.8
 

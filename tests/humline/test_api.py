@@ -8,7 +8,7 @@ import soundfile
 import soxr
 
 import humline
-from dsp.sound_file import write_wav
+from dsp.sound.files import write_wav
 from tests.support import ROOT, hum, song_named, write_song
 
 

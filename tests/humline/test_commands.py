@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from dsp.sound_file import write_wav
+from dsp.sound.files import write_wav
 from humline.cli import main
-from ivr.call_log import CallLog
 from ivr.record import CallRecord
+from ivr.records.call_log import CallLog
 from midi_library.answer import Hit
 from tests.support import HUMLINE, hum, one_line_error, rows, run, song_named, write_song
 

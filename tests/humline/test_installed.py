@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 
-from dsp.sound_file import read_sound
+from dsp.sound.files import read_sound
 from tests.ivr.ears import music, when_heard
 from tests.support import ROOT
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from dsp.sound_file import write_wav
+from dsp.sound.files import write_wav
 from ivr.address import free_address
 from tests.ivr.ears import music, when_heard
 from tests.ivr.service import Service

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import correlate
 
 from dsp import RATE
-from dsp.spectrum import magnitudes
+from dsp.sound.spectrum import magnitudes
 from humline.settings import load_settings
-from ivr.prompts import load_wording, open_speaker
+from ivr.engine.prompts import load_wording, open_speaker
 from playback.mastering import BEEP_HERTZ
 from playback.player import play_song
 

@@ -8,8 +8,8 @@ from contextlib import closing
 from dataclasses import asdict
 
 from ivr.address import free_address
-from ivr.call_log import CallLog
-from ivr.status import ask_health
+from ivr.records.call_log import CallLog
+from ivr.supervisor.status import ask_health
 from tests.ivr.ears import beeps
 from tests.ivr.raw_phone import RawPhone
 from tests.processes import eventually, running

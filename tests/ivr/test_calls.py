@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from dsp import RATE
-from dsp.phone_line import band_limit
-from dsp.sound_file import read_sound, write_wav
+from dsp.sound.files import read_sound, write_wav
+from dsp.sound.phone_line import band_limit
 from midi_library.catalog import Catalog
 from playback.player import play_chorus
 from tests.band import band_midi, performed, pop_song

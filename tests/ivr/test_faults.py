@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from ivr.address import free_address
-from ivr.status import ask_health
+from ivr.supervisor.status import ask_health
 from playback.synth import find_soundfont
 from tests.ivr.ears import beeps, spoken, when_heard
 from tests.ivr.raw_phone import RawPhone
@@ -148,14 +148,15 @@ def test_a_call_that_arrives_with_anothers_hang_up_takes_its_line_unharmed(serve
 
 WATCHED_PHONE = """
 import sys, numpy
-from ivr import sip_stack, softphone
+from ivr.sip import stack
+from ivr.sip import softphone
 
-def watched(leg, event, wait=sip_stack.Leg.onStreamDestroyed):
+def watched(leg, event, wait=stack.Leg.onStreamDestroyed):
     slot = leg.slots[event.streamIdx]
     wait(leg, event)
-    print("mixing" if slot in sip_stack.mixer_slots() else "dropped", flush=True)
+    print("mixing" if slot in stack.mixer_slots() else "dropped", flush=True)
 
-sip_stack.Leg.onStreamDestroyed = watched
+stack.Leg.onStreamDestroyed = watched
 softphone.place_call(sys.argv[1], softphone.Plan(numpy.zeros(80), "", "info", "PCMU", "me", False, float(sys.argv[2])))
 """
 
@@ -168,7 +169,7 @@ def test_a_stream_has_left_the_mixer_before_its_socket_is_closed(serve, seconds)
 
 CLOSING_ON_A_TICK = """
 import sys, time
-from ivr.sip_stack import SipStack
+from ivr.sip.stack import SipStack
 
 class Busy(list):
     def clear(self):

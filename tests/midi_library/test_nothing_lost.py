@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from dsp.sound_file import write_wav
+from dsp.sound.files import write_wav
 from midi_library.catalog import Catalog
 from tests.namespaces import Namespace
 from tests.processes import eventually, running

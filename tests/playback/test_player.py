@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from dsp import RATE
-from dsp.phone_line import rms
-from dsp.spectrum import to_hertz
+from dsp.sound.phone_line import rms
+from dsp.sound.spectrum import to_hertz
 from playback.errors import PlaybackError
 from playback.mastering import LEVEL, master
 from playback.player import play_song

@@ -8,20 +8,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp import RATE
-from dsp.fingerprint import PHASES, fingerprint
-from dsp.harmony import unit_rows
-from dsp.peaks import find_holes
-from dsp.phone_line import mix, over_line
-from dsp.sound_file import write_wav
-from dsp.texture import lull_decibels
+from dsp.music.fingerprint import PHASES, fingerprint
+from dsp.music.harmony import unit_rows
+from dsp.music.peaks import find_holes
+from dsp.sound.files import write_wav
+from dsp.sound.phone_line import mix, over_line
+from dsp.voice.texture import lull_decibels
 from midi_library.catalog import Catalog
-from midi_library.sources import SourceFinder
+from midi_library.intake.sources import SourceFinder
 from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
+from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.identify import ARRANGEMENTS, FINGERPRINTS, UNBROKEN_DECIBELS
-from search.steady_beat import Timed, moments_around, on_the_beat, steady_fit
-from search.under_speech import UnderSpeech, matching_offsets
+from search.recording.under_speech import UnderSpeech, matching_offsets
 from tests.band import band_midi, performed
 from tests.ivr.ears import when_heard
 from tests.support import hum, rows

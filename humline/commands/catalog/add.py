@@ -15,7 +15,7 @@ from humline.context import Context
 from humline.output import counted, note, progress, say
 
 if TYPE_CHECKING:
-    from midi_library.importer import Outcome
+    from midi_library.intake.importer import Outcome
 
 SHOWN = 10  # files named for each reason
 
@@ -30,11 +30,11 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> int:
     if not (args.paths or args.demo):
         args.usage_error("name files or folders, or give --demo")
-    from midi_library.sources import SourceFinder
+    from midi_library.intake.sources import SourceFinder
 
     built_in = []
     if args.demo:
-        from midi_library.demo import demo_sources
+        from midi_library.intake.demo import demo_sources
 
         built_in = list(demo_sources())
     finder, outcomes = SourceFinder(args.encoding), []

@@ -15,7 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> None:
-    from midi_library.sheet import export_sheet
+    from midi_library.sheets.details import export_sheet
 
     context.catalog.require_songs()  # or a mistyped --data would blank the sheet
     songs = context.catalog.songs()

@@ -16,7 +16,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> int:
-    from midi_library.sheet import import_sheet
+    from midi_library.sheets.details import import_sheet
 
     context.catalog.require_songs()
     outcomes = import_sheet(context.catalog, args.file, args.encoding, args.dry_run)

@@ -6,8 +6,8 @@ from humline.context import Context
 
 
 def run(context: Context, _: Namespace) -> None:
-    from midi_library.store import MIGRATIONS
-    from midi_library.titles import is_real_title
+    from midi_library.reading.titles import is_real_title
+    from midi_library.storage.store import MIGRATIONS
 
     catalog = context.catalog
     songs, path = catalog.songs(), catalog.store.database.path

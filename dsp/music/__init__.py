@@ -1,0 +1,1 @@
+"""Features of whole music: fingerprints, peaks, harmony, repeats and the chorus."""

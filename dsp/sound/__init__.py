@@ -1,0 +1,1 @@
+"""Sound itself: files, spectra, key tones and simulated phone lines."""

@@ -1,0 +1,1 @@
+"""Hearing one voice: its pitch, its onsets and its notes."""

@@ -1,0 +1,1 @@
+"""The programs that stand between the network and the workers."""

@@ -1,0 +1,1 @@
+"""The process that searches, speaks and renders for one worker."""

@@ -1,0 +1,108 @@
+"""The process that searches, speaks and renders for one worker's calls, so that none of that can stall their sound."""
+
+import threading
+import time
+from collections.abc import Generator
+from contextlib import closing, suppress
+from functools import lru_cache
+
+import numpy as np
+
+from dsp import RATE
+from dsp.errors import HumlineError
+from ivr import logs
+from ivr.audio import from_pcm, to_pcm
+from ivr.dialogue.conversation import Music, Sentence
+from ivr.engine.prompts import fill, load_wording, open_speaker
+from ivr.jobs import Cancel, EngineReady, Job, Reply
+from ivr.link import Link
+from ivr.settings import Settings
+from midi_library.answer import Answer
+from midi_library.catalog import Catalog
+from midi_library.errors import CatalogError
+from playback.player import play_chorus, play_hit
+from playback.voice import practice_sounds
+
+TOP = 5
+AHEAD_SECONDS = 2.5  # how far rendering runs ahead of the caller; the rest of the time is left to other calls
+CACHED_SENTENCES = 128
+
+
+class Engine:
+    """Safe to use from several threads."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._catalog, self._catalog_lock = Catalog(settings.data), threading.Lock()
+        self._speaker, self._speaker_lock = open_speaker(settings.speech), threading.Lock()
+        self._wording = load_wording(settings.speech)
+        self._soundfont = settings.playback.soundfont
+        self._excerpt_seconds = settings.dialogue.excerpt_seconds
+        self._spoken = lru_cache(CACHED_SENTENCES)(self._speak)
+
+    def warm_up(self) -> None:
+        """Do everything once, so that no caller waits for an index, a library or the compiler."""
+        for samples in practice_sounds():
+            for hit in self._catalog.search(samples, TOP).hits[:1]:
+                with suppress(CatalogError):  # one damaged song is no reason to take no calls
+                    next(self.music(Music(hit)))
+
+    def search(self, hum: bytes) -> Answer:
+        with self._catalog_lock:
+            answer = self._catalog.search(from_pcm(hum), TOP, wait=False)
+        return Answer(answer.status, answer.hits)
+
+    def sentence(self, sentence: Sentence) -> bytes:
+        with self._catalog_lock:
+            title = self._catalog.store.song(sentence.hit.id).spoken_title or sentence.hit.title
+        values = {"title": title, "artist": sentence.hit.artist, "number": sentence.number}
+        return self._spoken(fill(self._wording[sentence.prompt], **values))
+
+    def music(self, music: Music) -> Generator[np.ndarray, None, None]:
+        seconds = music.seconds or self._excerpt_seconds
+        with self._catalog_lock:
+            if music.chorus:
+                return play_chorus(self._catalog, music.hit.id, seconds, self._soundfont)
+            return play_hit(self._catalog, music.hit, seconds, self._soundfont)
+
+    def _speak(self, text: str) -> bytes:
+        with self._speaker_lock:
+            return to_pcm(self._speaker.speak(text))
+
+
+def run_engine(link: Link, settings: Settings) -> None:
+    try:
+        engine = Engine(settings)
+        engine.warm_up()
+    except HumlineError as error:
+        link.send(EngineReady(str(error)))
+        return
+    link.send(EngineReady())
+    cancelled: dict[int, threading.Event] = {}
+    while not link.broken:
+        for message in link.messages(0.5):
+            if isinstance(message, Job):
+                cancelled[message.number] = threading.Event()
+                threading.Thread(target=_do, args=(engine, message, link, cancelled), daemon=True).start()
+            elif isinstance(message, Cancel) and (flag := cancelled.get(message.number)):
+                flag.set()
+
+
+def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Event]) -> None:
+    try:
+        if isinstance(job.work, Music):
+            due = time.monotonic() - AHEAD_SECONDS
+            with closing(engine.music(job.work)) as blocks:
+                for block in blocks:
+                    link.send(Reply(job.number, to_pcm(block), finished=False))
+                    due += len(block) / RATE
+                    if cancelled[job.number].wait(max(0, due - time.monotonic())):
+                        break
+            link.send(Reply(job.number, None))
+        else:
+            content = engine.search(job.work) if isinstance(job.work, bytes) else engine.sentence(job.work)
+            link.send(Reply(job.number, content))
+    except Exception:  # whatever it was, this caller gets an apology and the others go on
+        logs.error("job_failed", exc_info=True, call_id=job.call_id)
+        link.send(Reply(job.number, None, failed=True))
+    finally:
+        del cancelled[job.number]

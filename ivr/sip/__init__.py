@@ -1,0 +1,1 @@
+"""The SIP adapter: the only code that sees pjsua2."""

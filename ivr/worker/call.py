@@ -1,0 +1,124 @@
+"""One answered call: joins its dialogue to its sound, its keys and the engine, and keeps its record. No SIP here."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+
+from dsp.sound.key_tones import KeyDetector
+from dsp.voice.activity import ActivityDetector
+from ivr import logs
+from ivr.audio import FRAME_SECONDS, Wire, from_pcm
+from ivr.dialogue import conversation
+from ivr.dialogue.classic import classic_dialogue
+from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick, Voice
+from ivr.dialogue.guided import guided_dialogue
+from ivr.record import CallRecord
+from ivr.settings import Settings
+from ivr.worker.engine_client import Jobs, Ticket
+from ivr.worker.playlist import Playlist
+from midi_library.answer import Answer
+
+MEMORY_SECONDS = 20
+SETTLE_SECONDS = 0.3  # for the caller's sound to open before the first prompt
+PARTING_SECONDS = 0.3  # for the last sound to leave the caller's jitter buffer
+SAME_PRESS_SECONDS = 0.4  # some gateways send one press both as an event and as a tone
+MOST_KEPT_HUMS = 20
+
+
+class Call:
+    def __init__(
+        self, record: CallRecord, wire: Wire, jobs: Jobs, prompts: Mapping[str, bytes], settings: Settings, now: float
+    ) -> None:
+        self.record = record
+        self.hums: list[bytes] = []  # only if the operator keeps them
+        self._wire, self._jobs, self._settings = wire, jobs, settings
+        self._playlist = Playlist(wire, jobs, prompts, record.call_id)
+        senses, dialogue = Senses(), classic_dialogue if settings.dialogue.classic else guided_dialogue
+        self._conversation = Conversation(dialogue(senses, settings.hums.keep), senses)
+        self._activity, self._tones = ActivityDetector(), KeyDetector()
+        self._heard: deque[bytes] = deque(maxlen=int(MEMORY_SECONDS / FRAME_SECONDS))
+        self._events: deque[Event] = deque()
+        self._search: Ticket | None = None
+        self._searched = b""
+        self._last_press = ("", False, 0.0)
+        self._answered = self._polled = self._last_active = now
+        self._clock = -SETTLE_SECONDS  # runs only while sound flows both ways
+        self._hum_ended: float | None = None
+        self._hang_up_at: float | None = None
+
+    def press(self, digit: str, now: float, *, in_band: bool = False) -> None:
+        before, was_in_band, when = self._last_press
+        if not (digit == before and in_band != was_in_band and now - when < SAME_PRESS_SECONDS):
+            self._last_press = digit, in_band, now
+            self._events.append(Key(digit))
+
+    def poll(self, now: float, active: bool) -> str | None:
+        """Move the call on; returns why it must end, if it must. `active` is false on hold and before media is up."""
+        elapsed, self._polled, self._wire.paused = now - self._polled, now, not active
+        if now - self._answered > self._settings.access.max_call_seconds:
+            return "time_limit"
+        if not active:
+            self._wire.incoming.clear()
+            return "hold_limit" if now - self._last_active > self._settings.access.max_hold_seconds else None
+        self._last_active, self._clock = now, self._clock + elapsed
+        self._hear(now)
+        if self._clock < 0:
+            return None
+        self._handle(Tick())
+        self._collect_search()
+        while self._events:
+            self._handle(self._events.popleft())
+        if event := self._playlist.advance(self._clock):
+            self._handle(event)
+        if self._hum_ended is not None and self._playlist.music_began is not None:
+            wait_ms, self._hum_ended = round(1000 * (self._playlist.music_began - self._hum_ended)), None
+            self.record = replace(self.record, wait_ms=wait_ms)
+        return "service" if self._hang_up_at is not None and self._clock >= self._hang_up_at else None
+
+    def finish(self, now: float, ended_by: str) -> CallRecord:
+        self._playlist.stop()
+        return replace(self.record, seconds=round(now - self._answered, 2), ended_by=ended_by)
+
+    def _hear(self, now: float) -> None:
+        while self._wire.incoming:
+            self._heard.append(self._wire.incoming.popleft())
+            samples = from_pcm(self._heard[-1])
+            if self._activity.hear(samples):
+                self._events.append(Voice(self._activity.active))
+            if digit := self._tones.hear(samples):
+                self.press(digit, now, in_band=True)
+
+    def _collect_search(self) -> None:
+        if self._search and self._search.replies:
+            content, self._search = self._search.replies.popleft().content, None
+            self._events.append(Found(content) if isinstance(content, Answer) else Failed())
+
+    def _handle(self, event: Event) -> None:
+        if isinstance(event, Failed):
+            self.record = replace(self.record, outcome="error")
+        for action in self._conversation.handle(event, self._clock):
+            self._do(action)
+
+    def _do(self, action: Action) -> None:
+        match action:
+            case conversation.Play(sounds):
+                self._search = None
+                self._playlist.play(sounds)
+            case conversation.Search(seconds):
+                self._searched = b"".join(list(self._heard)[-max(1, round(seconds / FRAME_SECONDS)) :])
+                self._search = self._jobs.submit(self.record.call_id, self._searched)
+            case conversation.Conclude(answer, hum_ended):
+                self._conclude(answer, hum_ended)
+            case conversation.HangUp():
+                self._hang_up_at = self._clock + PARTING_SECONDS
+
+    def _conclude(self, answer: Answer, hum_ended: float) -> None:
+        self.record = replace(self.record, attempts=self.record.attempts + 1)
+        if answer.status in ("match", "unsure"):
+            self.record, self._hum_ended = replace(self.record, outcome=answer.status, hits=answer.hits), hum_ended
+        elif not self.record.hits:
+            self.record = replace(self.record, outcome=answer.status)
+        if self._settings.hums.keep and len(self.hums) < MOST_KEPT_HUMS:
+            self.hums.append(self._searched)
+        best = {"song": answer.hits[0].id, "score": answer.hits[0].score} if answer.hits else {}
+        logs.info("answer", call_id=self.record.call_id, status=answer.status, **best)

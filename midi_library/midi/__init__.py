@@ -1,0 +1,1 @@
+"""From a MIDI file's bytes to its notes, melodies and words. Knows nothing of storage."""

@@ -1,0 +1,1 @@
+"""What is on disk: SQLite, and the shards of the indexes."""

@@ -1,0 +1,1 @@
+"""The matcher that finds a piece as other musicians play it."""

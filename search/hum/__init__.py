@@ -1,0 +1,1 @@
+"""The humming matcher: finds a melody from a voice."""

@@ -1,0 +1,134 @@
+"""The default method: hear, look up windows, align the proposed passages, and align the best in full."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.network import Weights, load_weights
+from dsp.voice.notes import Hum, hear
+from search.hum.align import Aligner, Notes, Path
+from search.hum.confidence import circumstances, log_odds
+from search.hum.costs import Costs
+from search.hum.effort import GLANCE, SETTLED_ODDS, THOROUGH, Effort
+from search.hum.just_play import overlay_of, start_note
+from search.hum.proposals import FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
+from search.hum.screening import may_be_tuneless, refusal_of
+from search.hum.spans import find_spans
+from search.hum.window_index import build_index, find_neighbours
+from search.hum.windows import draw_hum, encode
+from search.lines import Arrays, lay_out
+from search.matcher import Candidate, Ranking, Shard, best_of_each
+
+LAYOUT = 1  # raise it when the arrays of the index change
+SPARE_LINES = 10  # finalists beyond the songs asked for, since some are further lines or versions of one song
+TRUST_WEIGHT, LEAST_TRUST = 0.5, 0.01  # how far a line that is probably not the tune is marked down
+CAREFUL_STARTS = 8  # songs further down are seldom played, and start on their first matched note
+REACH_NOTES = 200  # how far from its best passage a finalist's path may go
+
+
+class Finalist(NamedTuple):
+    song_id: int
+    first_note: int  # where `notes` begins in the song's melody array
+    notes: Notes
+    path: Path
+    trust: float
+
+
+@dataclass(frozen=True)
+class Tuned:
+    name, feature, shard_rows = "tuned", "melody", 4_000_000
+    costs: Costs = field(default_factory=Costs)
+    filter_strength: float = FILTER_STRENGTH
+    efforts: tuple[Effort, ...] = GLANCE, THOROUGH
+
+    @property
+    def _encoder(self) -> Weights:
+        return load_weights("search", "encoder")
+
+    @cached_property
+    def signature(self) -> str:
+        return f"{LAYOUT}.{zlib.crc32(self._encoder['groups'].tobytes()):08x}"
+
+    def build(self, features: Sequence[np.ndarray]) -> Arrays:
+        lines = lay_out(features)
+        return lines | build_index(lines, self._encoder)
+
+    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
+        return self.rank_hum(hear(samples), shards, top) if len(samples) else Ranking(refusal="too_short")
+
+    def rank_hum(self, hum: Hum, shards: Sequence[Shard], top: int) -> Ranking:
+        if refusal := refusal_of(hum):
+            return Ranking(refusal=refusal)
+        if not shards:
+            return Ranking()
+        spans = find_spans(hum)
+        aligner = Aligner(spans, self.costs)
+        for effort in self._efforts_for(hum, shards):
+            finalists, cues = self.finalists(hum, aligner, shards, effort, max(effort.finalists, top + SPARE_LINES))
+            odds = _odds_of(finalists, cues, effort)
+            if odds.max(initial=0) >= SETTLED_ODDS and len({finalist.song_id for finalist in finalists}) >= top:
+                break
+        candidates: dict[int, Candidate] = {}
+        for n in np.argsort(-odds, kind="stable"):
+            song_id, first, notes, path, _ = finalists[n]
+            if song_id not in candidates:
+                careful = len(candidates) < CAREFUL_STARTS
+                start = start_note(hum, spans, aligner, path, notes) if careful else int(path.notes[0])
+                overlay = None if candidates else overlay_of(hum, spans, path, first)
+                candidates[song_id] = Candidate(song_id, float(odds[n]), first + start, overlay)
+        ranking = Ranking(list(candidates.values()))
+        return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
+
+    def _efforts_for(self, hum: Hum, shards: Sequence[Shard]) -> list[Effort]:
+        *quick, last = self.efforts
+        if _fits_whole(hum, shards, last):
+            return [last]
+        return [*(effort for effort in quick if len(hum.notes) >= effort.least_notes), last]
+
+    def passages(self, hum: Hum, shards: Sequence[Shard], effort: Effort) -> Passages:
+        """What the index proposes; or everything, when that is no more than would be aligned anyway."""
+        if _fits_whole(hum, shards, effort):
+            return every_line(shards)
+        pictures, firsts = draw_hum(hum.notes, effort.window_notes)
+        neighbours = find_neighbours(encode(pictures, self._encoder, "hum"), shards, self._encoder, effort)
+        votes = distinctive_votes(neighbours.fits, self.filter_strength)
+        return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_cells / len(hum.edges)))
+
+    def finalists(
+        self, hum: Hum, aligner: Aligner, shards: Sequence[Shard], effort: Effort, count: int
+    ) -> tuple[list[Finalist], np.ndarray]:
+        """(the best lines, each aligned in full; the `circumstances` in which they scored)."""
+        passages = self.passages(hum, shards, effort)
+        scores = np.zeros(len(passages.lines))
+        for number, (arrays, _, _) in enumerate(shards):
+            own = passages.shards == number
+            scores[own] = aligner.scores(Notes(arrays["pitches"], arrays["gaps"]), passages.bounds[own])
+        order = best_of_each(passages.shards << 32 | passages.lines, scores)
+        finalists = [
+            _align_in_full(aligner, shards[passages.shards[n]], passages.lines[n], passages.bounds[n])
+            for n in order[:count]
+        ]
+        cues = circumstances(hum, aligner.flawless_score(), scores[order], shards)
+        return [finalist for finalist in finalists if len(finalist.path.spans)], cues
+
+
+def _fits_whole(hum: Hum, shards: Sequence[Shard], effort: Effort) -> bool:
+    return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_cells
+
+
+def _odds_of(finalists: list[Finalist], cues: np.ndarray, effort: Effort) -> np.ndarray:
+    scores, trusts = np.array([(own.path.score, max(own.trust, LEAST_TRUST)) for own in finalists]).reshape(-1, 2).T
+    return log_odds(scores, cues, load_weights("search", "confidence"), effort.name) + TRUST_WEIGHT * np.log(trusts)
+
+
+def _align_in_full(aligner: Aligner, shard: Shard, line: int, passage: np.ndarray) -> Finalist:
+    arrays, song = shard.arrays, shard.arrays["line_songs"][line]
+    first = max(int(passage[0]) - REACH_NOTES, int(arrays["line_edges"][line]))
+    last = min(int(passage[1]) + REACH_NOTES, int(arrays["line_edges"][line + 1]))
+    notes, trust = Notes(arrays["pitches"][first:last], arrays["gaps"][first:last]), float(arrays["line_trusts"][line])
+    path = aligner.path(notes, 0, last - first)
+    return Finalist(int(shard.song_ids[song]), first - int(arrays["song_edges"][song]), notes, path, trust)

@@ -1,0 +1,1 @@
+"""The two matchers that find a recording from its own sound, and spotting recordings in a broadcast."""
