@@ -22,13 +22,12 @@ from bench.sipp import run_sipp
 from dsp import RATE
 from ivr.address import Address
 from ivr.edge.probe import answers_options
-from ivr.record import CallRecord
-from ivr.records.call_log import CallLog
-from scripts.training.corpus import Recording, arguments
+from ivr.records.call_log import CallLog, CallRecord
+from scripts.training.corpus import Take, arguments
 
 ADDRESS, LINES = Address("127.0.0.1", 5060), 32
 HUM_CALL_SECONDS = 24.0  # the greeting, the longest hum and the start of its answer
-Hums = list[tuple[Recording, np.ndarray]]
+Hums = list[tuple[Take, np.ndarray]]
 
 
 class Service:
@@ -65,7 +64,7 @@ def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path
         )
         records, late = service.records(), service.metric("late_frames") / service.metric("frames")
     played = {int(re.findall(r"hum(\d+)-", record.caller)[0]): record.hits[0] for record in records if record.hits}
-    right = [n in played and is_right(recording, played[n].source) for n, (recording, _) in enumerate(hums)]
+    right = [n in played and is_right(take, played[n].source) for n, (take, _) in enumerate(hums)]
     waits = (
         np.percentile([record.wait_ms for record in records if record.wait_ms is not None], (50, 95)).round().tolist()
     )

@@ -11,7 +11,7 @@ import numpy as np
 from dsp.sound.phone_line import over_line
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
-from scripts.training.corpus import Recording, recordings, stem_of, unpacked
+from scripts.training.corpus import Take, stem_of, takes, unpacked
 from scripts.training.trials import CATALOGS
 
 HUMLINE = [sys.executable, "-m", "humline"]
@@ -29,15 +29,15 @@ def real_catalog(data: Path, work: Path, name: str) -> Catalog:
     return catalog
 
 
-def held_out(data: Path, collection: str, line: str, every: int = 1) -> list[tuple[Recording, np.ndarray]]:
+def held_out(data: Path, collection: str, line: str, every: int = 1) -> list[tuple[Take, np.ndarray]]:
     """Hums by singers, and of songs, that no model was fitted to."""
     rng = np.random.default_rng(0)
-    chosen = [recording for recording in recordings(data, collection) if recording.part == "report"][::every]
-    return [(recording, over_line(recording.read(), line, rng)) for recording in chosen]
+    chosen = [take for take in takes(data, collection) if take.part == "report"][::every]
+    return [(take, over_line(take.read(), line, rng)) for take in chosen]
 
 
-def is_right(recording: Recording, source: str) -> bool:
-    return stem_of(Path(source)) in recording.songs
+def is_right(take: Take, source: str) -> bool:
+    return stem_of(Path(source)) in take.songs
 
 
 def percent(flags: object) -> float:

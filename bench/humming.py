@@ -7,7 +7,7 @@ from humline.evaluation import DEEPEST_RANK, LineResult
 from humline.plots.ranks import plot_ranks
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
-from scripts.training.corpus import ROOT, Recording, arguments, unpacked
+from scripts.training.corpus import ROOT, Take, arguments, unpacked
 
 CASES = [
     *((hums, "small", line) for line in ("landline", "mobile", "street") for hums in ("mir-qbsh", "ioacas")),
@@ -17,14 +17,12 @@ CASES = [
 BANDS = (0, 0.1, 0.5, 0.9, 0.99, 1.01)
 
 
-def score(catalog: Catalog, hums: list[tuple[Recording, np.ndarray]], method: str) -> tuple[LineResult, list[float]]:
+def score(catalog: Catalog, hums: list[tuple[Take, np.ndarray]], method: str) -> tuple[LineResult, list[float]]:
     """(the ranks, the first hit's score for each hum)."""
     result, chances = LineResult(method), []
-    for recording, samples in hums:
+    for take, samples in hums:
         answer = catalog.search(samples, DEEPEST_RANK, method)
-        result.ranks.append(
-            next((n for n, hit in enumerate(answer.hits, 1) if is_right(recording, hit.source)), np.inf)
-        )
+        result.ranks.append(next((n for n, hit in enumerate(answer.hits, 1) if is_right(take, hit.source)), np.inf))
         result.sure.append(answer.status == "match")
         chances.append(answer.hits[0].score if answer.hits else 0)
     return result, chances

@@ -22,14 +22,14 @@ from dsp.sound.phone_line import over_line
 from midi_library.midi.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
-from search.identify import ARRANGEMENTS, FINGERPRINTS, TUNED, UNDER_SPEECH, identify
-from search.matcher import Method, Ranking, Shard
+from search.identify import ARRANGEMENTS, FINGERPRINTS, HUMMING, UNDER_SPEECH, identify
+from search.matcher import Matcher, Ranking, Shard
 
 SONGS, SONG_SECONDS = 20, 240
 
 
-def shard_of(method: Method, features: Sequence[np.ndarray]) -> list[Shard]:
-    return [Shard(method.build(features), np.arange(len(features)), np.ones(len(features), bool))]
+def shard_of(matcher: Matcher, features: Sequence[np.ndarray]) -> list[Shard]:
+    return [Shard(matcher.build(features), np.arange(len(features)), np.ones(len(features), bool))]
 
 
 def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, list[int]]:
@@ -65,13 +65,13 @@ def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
         )
 
 
-def growth(method: Method, features: list[np.ndarray], queries: list[np.ndarray], hours: float) -> None:
+def growth(matcher: Matcher, features: list[np.ndarray], queries: list[np.ndarray], hours: float) -> None:
     for copies in 5, 50, 250:
-        shards = shard_of(method, features * copies)
-        milliseconds, _ = measure([partial(method.rank, query, shards, 5) for query in queries])
+        shards = shard_of(matcher, features * copies)
+        milliseconds, _ = measure([partial(matcher.rank, query, shards, 5) for query in queries])
         size = sum(array.nbytes for array in shards[0].arrays.values()) / (hours * copies * 3600 / SONG_SECONDS) / 1000
         report(
-            method.name,
+            matcher.name,
             songs=round(hours * copies * 3600 / SONG_SECONDS),
             ms=milliseconds,
             kilobytes_a_song=round(size),
@@ -81,7 +81,7 @@ def growth(method: Method, features: list[np.ndarray], queries: list[np.ndarray]
 def hum_cost(data: Path, work: Path, sounds: list[np.ndarray]) -> None:
     """Working out what kind of sound it is, against being told that it is a hum."""
     shards = {
-        TUNED.name: real_catalog(data, work, "large").indexes[TUNED.name].shards(),
+        HUMMING.name: real_catalog(data, work, "large").indexes[HUMMING.name].shards(),
         FINGERPRINTS.name: shard_of(FINGERPRINTS, 3 * [fingerprint(sound) for sound in sounds]),
         UNDER_SPEECH.name: shard_of(UNDER_SPEECH, 3 * [peak_map(sound) for sound in sounds]),
         ARRANGEMENTS.name: shard_of(ARRANGEMENTS, 3 * [slices_of_sound(sound) for sound in sounds]),
@@ -91,9 +91,9 @@ def hum_cost(data: Path, work: Path, sounds: list[np.ndarray]) -> None:
     for lap in range(3):
         for hum in hums:
             began = time.process_time()
-            TUNED.rank(hum, shards[TUNED.name], 5)
+            HUMMING.rank(hum, shards[HUMMING.name], 5)
             between = time.process_time()
-            identify(hum, lambda method: shards[method.name], 5)
+            identify(hum, lambda matcher: shards[matcher.name], 5)
             totals += np.array([between - began, time.process_time() - between]) * (lap > 0)
     report("a hum with no menu", hums=len(hums), ratio=round(totals[1] / totals[0], 2))
 

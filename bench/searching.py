@@ -14,7 +14,7 @@ from midi_library.catalog import Catalog
 from midi_library.storage.shard_file import read_shard, write_shard
 from scripts.training.corpus import arguments
 from search.hum.effort import SCAN
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.matcher import Ranking, Shard
 
 COPIES = 10
@@ -31,16 +31,18 @@ def varied(melody: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def padding(catalog: Catalog, work: Path) -> list[Shard]:
     """Nine varied copies of the catalog, in shards like its own. Their song IDs are negative."""
-    method, shards = Tuned(), []
+    matcher, shards = Humming(), []
     for copy in range(1, COPIES):
         for number, song_ids in enumerate(shard.song_ids[shard.live] for shard in catalog.indexes["tuned"].shards()):
             (folder := work / f"padding-{copy}-{number}").mkdir(exist_ok=True)
-            while not (arrays := next(filter(None, (read_shard(p, method.signature) for p in folder.iterdir())), None)):
+            while not (
+                arrays := next(filter(None, (read_shard(p, matcher.signature) for p in folder.iterdir())), None)
+            ):
                 rng = np.random.default_rng([copy, number])
                 write_shard(
                     folder,
-                    method.signature,
-                    method.build([varied(catalog.store.melody(int(n)), rng) for n in song_ids]),
+                    matcher.signature,
+                    matcher.build([varied(catalog.store.melody(int(n)), rng) for n in song_ids]),
                 )
             shards.append(Shard(arrays, -copy * 10**6 - song_ids, np.ones(len(song_ids), bool)))
     return shards
@@ -71,10 +73,10 @@ def main() -> None:
 
     hums, everything = [hear(samples) for _, samples in sounds], shards + padding(catalog, args.work)
     for hum in hums:  # so that no measurement pays for loading
-        Tuned().rank_hum(hum, everything, 5)
+        Humming().rank_hum(hum, everything, 5)
     indexed, scanned = (
-        measure([partial(method.rank_hum, hum, shards, 5) for hum in hums])
-        for method in (Tuned(), Tuned(efforts=(SCAN,)))
+        measure([partial(matcher.rank_hum, hum, shards, 5) for hum in hums])
+        for matcher in (Humming(), Humming(efforts=(SCAN,)))
     )
     report(
         "against a scan",
@@ -84,7 +86,7 @@ def main() -> None:
         ratio=round(scanned[0] / indexed[0], 1),
     )
     few, many = (
-        measure([partial(Tuned().rank, samples, own, 5) for _, samples in sounds]) for own in (shards, everything)
+        measure([partial(Humming().rank, samples, own, 5) for _, samples in sounds]) for own in (shards, everything)
     )
     report("ten times the songs", ms_top1=few, tenfold_ms_top1=many, ratio=round(many[0] / few[0], 2))
 

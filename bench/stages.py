@@ -13,7 +13,7 @@ from dsp.voice.onsets import Onsets, find_onsets
 from scripts.training.corpus import arguments
 from search.hum.costs import Costs
 from search.hum.effort import GLANCE, THOROUGH
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 
 
 def without_noise_subtraction(samples: np.ndarray, _: Hum) -> Hum:
@@ -39,16 +39,16 @@ def as_heard(_: np.ndarray, hum: Hum) -> Hum:
     return hum
 
 
-VARIANTS: dict[str, tuple[Callable[[np.ndarray, Hum], Hum], Tuned]] = {
-    "everything": (as_heard, Tuned()),
-    "no noise subtraction": (without_noise_subtraction, Tuned()),
-    "the published F0 rule": (with_published_f0, Tuned()),
-    "the published onset rule": (with_published_onsets, Tuned()),
-    "a fixed key": (as_heard, Tuned(costs=Costs(key_follow=0, settling=0.5))),
-    "no filter": (as_heard, Tuned(filter_strength=0)),
-    "no glance": (as_heard, Tuned(efforts=(THOROUGH,))),
-    "only the glance": (as_heard, Tuned(efforts=(GLANCE,))),
-    "only the glance, no filter": (as_heard, Tuned(efforts=(GLANCE,), filter_strength=0)),
+VARIANTS: dict[str, tuple[Callable[[np.ndarray, Hum], Hum], Humming]] = {
+    "everything": (as_heard, Humming()),
+    "no noise subtraction": (without_noise_subtraction, Humming()),
+    "the published F0 rule": (with_published_f0, Humming()),
+    "the published onset rule": (with_published_onsets, Humming()),
+    "a fixed key": (as_heard, Humming(costs=Costs(key_follow=0, settling=0.5))),
+    "no filter": (as_heard, Humming(filter_strength=0)),
+    "no glance": (as_heard, Humming(efforts=(THOROUGH,))),
+    "only the glance": (as_heard, Humming(efforts=(GLANCE,))),
+    "only the glance, no filter": (as_heard, Humming(efforts=(GLANCE,), filter_strength=0)),
 }
 
 
@@ -58,11 +58,11 @@ def main() -> None:
     shards, sounds = catalog.indexes["tuned"].shards(), held_out(args.data, "ioacas", "mobile")
     sounds += held_out(args.data, "mir-qbsh", "mobile", 2)
     hums, baseline = [hear(samples) for _, samples in sounds], None
-    for name, (rehear, method) in VARIANTS.items():
+    for name, (rehear, matcher) in VARIANTS.items():
         right = np.zeros(len(hums), bool)
-        for n, ((recording, samples), hum) in enumerate(zip(sounds, hums, strict=True)):
-            for first in method.rank_hum(rehear(samples, hum), shards, 1).candidates[:1]:
-                right[n] = is_right(recording, catalog.store.song(first.song_id).source)
+        for n, ((take, samples), hum) in enumerate(zip(sounds, hums, strict=True)):
+            for first in matcher.rank_hum(rehear(samples, hum), shards, 1).candidates[:1]:
+                right[n] = is_right(take, catalog.store.song(first.song_id).source)
         baseline = right if baseline is None else baseline
         changes = {"lost": int((baseline & ~right).sum()), "gained": int((right & ~baseline).sum())}
         report("stage", variant=name, hums=len(hums), top1=percent(right), **changes)

@@ -1,11 +1,13 @@
-"""Compiled functions that are cached on disk and quick to load again."""
+"""Compiled functions that are cached on disk and quick to load again, and the cores that may run them."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 
 def kernel(**options: object) -> Callable[[Callable[..., Any]], Any]:
@@ -27,3 +29,15 @@ class _QuickCache(FunctionCache):
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
         return None
+
+
+@intrinsic
+def _count_bits(_: Any, value: Any) -> Any:
+    return value(value), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+bit_count: Any = _count_bits  # for use inside a kernel
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,4 +1,4 @@
-"""How well a catalog answers recordings whose songs are known."""
+"""How well a catalog answers hums whose songs are known."""
 
 import re
 from collections import defaultdict
@@ -83,7 +83,7 @@ def read_labels(path: Path, songs: Sequence[Song], encoding: str | None) -> tupl
 def evaluate(
     catalog: Catalog, labels: Sequence[Label], lines: Sequence[str], method: str, progress: Callable[[int, int], None]
 ) -> tuple[list[LineResult], list[str]]:
-    """(a result for each line, the recordings that could not be read). The simulated noise is the same on every run."""
+    """(a result for each line, the hums that could not be read). The simulated noise is the same on every run."""
     results, problems = [LineResult(line) for line in dict.fromkeys(lines)], []
     for done, label in enumerate(labels):
         progress(done, len(labels))

@@ -60,7 +60,7 @@ def output(suffix: str) -> Callable[[str], Path]:
     return path
 
 
-def require_recording_apart(args: Namespace) -> None:
+def require_hum_is_spared(args: Namespace) -> None:
     if args.hum and args.record and args.hum.resolve() == args.record.resolve():
         args.usage_error("--record would replace the hum; give it another name")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from platformdirs import user_data_path
 
-from ivr.errors import ServiceError
+from ivr import ServiceError
 from ivr.toml_file import read_toml
 
 SECRETS = ("registration.password", "webhook.secret")  # each can come from the file that NAME_file names

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import SecretStr, ValidationError
 
 from humline.setting_sources import SECRETS, gather
-from ivr.errors import ServiceError
+from ivr import ServiceError
 from ivr.settings import Settings
 
 

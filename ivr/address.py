@@ -5,7 +5,7 @@ import socket
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from ivr.errors import ServiceError
+from ivr import ServiceError
 
 LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
 

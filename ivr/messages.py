@@ -1,10 +1,12 @@
-"""What passes between the supervisor and its workers."""
+"""What passes between processes: first the supervisor and a worker, then a worker and its engine."""
 
 from typing import NamedTuple
 
 from ivr.address import Address
-from ivr.record import CallRecord
+from ivr.dialogue.conversation import Music, Sentence
+from ivr.records.call_log import CallRecord
 from ivr.settings import Settings
+from midi_library.answer import Answer
 
 PASS_HEADER = "X-Humline-Pass"
 
@@ -61,3 +63,24 @@ class Drain(NamedTuple):
     """Take no more calls, give the present ones this long, and end."""
 
     seconds: float
+
+
+class Job(NamedTuple):
+    number: int
+    call_id: str
+    work: bytes | Sentence | Music  # bytes are a hum to search for, as 16-bit sound
+
+
+class Cancel(NamedTuple):
+    number: int
+
+
+class Reply(NamedTuple):
+    number: int
+    content: bytes | Answer | None  # the next piece of sound, or an answer
+    finished: bool = True
+    failed: bool = False
+
+
+class EngineReady(NamedTuple):
+    failure: str | None = None  # why it never will be

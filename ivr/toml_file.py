@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ivr.errors import ServiceError
+from ivr import ServiceError
 
 LARGEST_BYTES = 1 << 20
 

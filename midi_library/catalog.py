@@ -18,7 +18,7 @@ from midi_library.song import Song
 from midi_library.storage.indexes import Index, Progress
 from midi_library.storage.store import Store
 from midi_library.text import searchable, tidy
-from search.identify import MATCHERS, METHODS, TUNED, UNDER_SPEECH, identify
+from search.identify import BY_NAME, HUMMING, MATCHERS, UNDER_SPEECH, identify
 from search.recording.spotting import Stretch, spot
 
 VERSIONS_ROOM = 10  # further songs to rank, since versions of one song will be folded together
@@ -41,7 +41,7 @@ class Catalog:
             raise CatalogError(f"{folder} is a file; give --data a folder")
         self.folder = folder
         self.store = Store(folder / "catalog.sqlite")
-        self.indexes = {name: Index(folder / "index", self.store, method) for name, method in METHODS.items()}
+        self.indexes = {name: Index(folder / "index", self.store, matcher) for name, matcher in BY_NAME.items()}
 
     def close(self) -> None:
         self.store.database.close()
@@ -99,12 +99,12 @@ class Catalog:
                 f"the catalog in {self.folder} is empty; run `humline catalog add` with a folder, or --demo"
             )
 
-    def search(self, samples: np.ndarray, top: int, method: str = TUNED.name, *, wait: bool = True) -> Answer:
+    def search(self, samples: np.ndarray, top: int, method: str = HUMMING.name, *, wait: bool = True) -> Answer:
         """`samples` is mono sound at `dsp.RATE`. See `Index.shards` for `wait`."""
-        if method == TUNED.name:
+        if method == HUMMING.name:
             ranking = identify(samples, lambda own: self.indexes[own.name].shards(wait=wait), top + VERSIONS_ROOM)
         else:
-            ranking = METHODS[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
+            ranking = BY_NAME[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
         with self.store.database.snapshot():
             return answer_from(ranking, self.store, top)
 

@@ -1,4 +1,4 @@
-"""Turns a method's ranking into an answer: one hit a song, with its names, its start and its words."""
+"""Turns a matcher's ranking into an answer: one hit a song, with its names, its start and its words."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -10,8 +10,7 @@ from midi_library.answer import Answer, Hit
 from midi_library.errors import NoSuchSongError
 from midi_library.midi.lyrics import words_at
 from midi_library.reading.titles import may_be_one_of_a_set, version_key
-from midi_library.sections import first_chorus
-from midi_library.song import Song
+from midi_library.song import Song, first_chorus
 from midi_library.storage.store import Store
 from search.matcher import Candidate, Ranking
 from search.melody import same_tune
@@ -28,10 +27,10 @@ def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
     ranking = replace(ranking, candidates=[entry.candidate for entry in entries])
     hits = []
     for (candidate, song, melody), chance in zip(entries[:top], ranking.chances().tolist(), strict=False):
-        start, end = (round(second, 3) for second in candidate.span) if candidate.span else (0.0, None)
+        start, end = (round(second, 3) for second in candidate.heard) if candidate.heard else (0.0, None)
         tick = words = chorus = None
         if melody is not None:
-            nearest = np.abs(melody["start"] - start).argmin() if candidate.span else candidate.start_note
+            nearest = np.abs(melody["start"] - start).argmin() if candidate.heard else candidate.start_note
             note = melody[min(nearest, len(melody) - 1)]
             start, tick = round(float(note["start"]), 3), int(note["tick"])
         with suppress(NoSuchSongError):

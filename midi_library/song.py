@@ -1,7 +1,9 @@
-"""What the catalog knows about a song."""
+"""What the catalog knows about a song: its names, and its choruses."""
 
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 
 class MelodySummary(NamedTuple):
@@ -23,3 +25,16 @@ class Song:
     def fields(self) -> dict[str, object]:
         """As JSON shows it."""
         return asdict(self) | {"melody": self.melody and self.melody._asdict()}
+
+
+def section_fields(sections: np.ndarray) -> dict[str, list[dict[str, float]]]:
+    """`dsp.music.chorus.SECTION`s as JSON shows them, in time order. Repeats of one passage share a `group`."""
+    found: dict[str, list[dict[str, float]]] = {"choruses": [], "repeats": []}
+    for start, end, shift, group in sorted(sections.tolist()):
+        fields = {"start_seconds": round(start, 2), "end_seconds": round(end, 2), "key_shift": shift}
+        found["repeats" if group else "choruses"].append(fields | {"group": group} if group else fields)
+    return found
+
+
+def first_chorus(sections: np.ndarray) -> float | None:
+    return round(float(sections["start"][0]), 2) if len(sections) else None

@@ -9,8 +9,8 @@ from dsp import RATE
 from dsp.sound.files import open_sound, phone_blocks
 from midi_library.answer import Hit
 from midi_library.catalog import Catalog
-from midi_library.sections import first_chorus
-from playback.errors import PlaybackError
+from midi_library.song import first_chorus
+from playback import PlaybackError
 from playback.excerpt import cut_excerpt
 from playback.mastering import master
 from playback.synth import find_soundfont, render

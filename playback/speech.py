@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from dsp.sound.files import to_phone_rate
-from playback.errors import PlaybackError
+from playback import PlaybackError
 from playback.mastering import levelled
 
 SPEECH_TIMEOUT_SECONDS = 10

@@ -13,7 +13,7 @@ import soxr
 
 from dsp import RATE
 from midi_library.midi import smf
-from playback.errors import PlaybackError
+from playback import PlaybackError
 from playback.excerpt import Excerpt
 from playback.mastering import master
 

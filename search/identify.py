@@ -9,25 +9,25 @@ from dsp import RATE
 from dsp.voice.notes import hear
 from dsp.voice.texture import lull_decibels, texture_of
 from search.arrangement.matcher import Arrangements
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.hum.screening import SURELY_SPEECH, may_be_tuneless, refusal_of, restlessness
-from search.matcher import Method, Ranking, Shard
+from search.matcher import Matcher, Ranking, Shard
 from search.recording.fingerprints import Fingerprints
 from search.recording.under_speech import UnderSpeech
 from search.soundcompass.matcher import SoundCompass
 
-TUNED, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS, BASELINE = (
-    Tuned(), Fingerprints(), UnderSpeech(), Arrangements(), SoundCompass(),
+HUMMING, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS, BASELINE = (
+    Humming(), Fingerprints(), UnderSpeech(), Arrangements(), SoundCompass(),
 )  # fmt: skip
-MATCHERS: tuple[Method, ...] = TUNED, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS  # indexed as songs are added
-METHODS = {method.name: method for method in (*MATCHERS, BASELINE)}
+MATCHERS: tuple[Matcher, ...] = HUMMING, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS  # indexed as songs are added
+BY_NAME = {matcher.name: matcher for matcher in (*MATCHERS, BASELINE)}
 
 SOLO_STRAY_SHARE = 0.25  # 98 hums in 100 stay below this, and nearly all music and speech is above
 MUSIC_STRAY_PEAKS = 1.0  # no hum reaches this
 UNBROKEN_DECIBELS = 11  # most music has shallower lulls than this; a voice on a quiet line has deeper ones
 LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
 AGREEMENT_ODDS, AGREEMENT_SECONDS = 1.5, 0.3  # two matchers that name the same moment of a song
-ShardSource = Callable[[Method], Sequence[Shard]]
+ShardSource = Callable[[Matcher], Sequence[Shard]]
 
 
 def identify(samples: np.ndarray, shards_of: ShardSource, top: int) -> Ranking:
@@ -49,7 +49,7 @@ def _attempts(samples: np.ndarray, shards_of: ShardSource, top: int) -> Iterator
     excerpt = samples[first : first + MOST_MUSIC_SECONDS * RATE]
     beyond, long_enough = (len(samples) - first - len(excerpt)) / RATE, len(samples) >= LEAST_MUSIC_SECONDS * RATE
 
-    def as_recording(matcher: Method) -> Iterator[Ranking]:
+    def as_recording(matcher: Matcher) -> Iterator[Ranking]:
         if shards := shards_of(matcher):
             yield _widened(matcher.rank(excerpt, shards, top), beyond)
 
@@ -60,7 +60,7 @@ def _attempts(samples: np.ndarray, shards_of: ShardSource, top: int) -> Iterator
     texture = texture_of(samples, hum.curve)
     solo, many_voiced = texture.stray_share < SOLO_STRAY_SHARE, texture.stray_peaks > MUSIC_STRAY_PEAKS
     if solo or not many_voiced or not long_enough:
-        yield TUNED.rank_hum(hum, shards_of(TUNED), top)
+        yield HUMMING.rank_hum(hum, shards_of(HUMMING), top)
     if not long_enough:
         return
     if not unbroken:
@@ -75,8 +75,8 @@ def _attempts(samples: np.ndarray, shards_of: ShardSource, top: int) -> Iterator
 
 def _widened(ranking: Ranking, seconds: float) -> Ranking:
     """The caller's sound went on for `seconds` after the part that was matched."""
-    spans = ((own, own.span or (0, 0)) for own in ranking.candidates)
-    return replace(ranking, candidates=[own._replace(span=(start, end + seconds)) for own, (start, end) in spans])
+    heard = ((own, own.heard or (0, 0)) for own in ranking.candidates)
+    return replace(ranking, candidates=[own._replace(heard=(start, end + seconds)) for own, (start, end) in heard])
 
 
 def _with_support(ranking: Ranking, earlier: list[Ranking]) -> Ranking:
@@ -84,7 +84,7 @@ def _with_support(ranking: Ranking, earlier: list[Ranking]) -> Ranking:
     for other in earlier:
         if ranking.via == other.via == "recording" and ranking.candidates and other.candidates:
             best, rival = ranking.candidates[0], other.candidates[0]
-            apart = abs((best.span or (0,))[0] - (rival.span or (0,))[0])
+            apart = abs((best.heard or (0,))[0] - (rival.heard or (0,))[0])
             if best.song_id == rival.song_id and apart < AGREEMENT_SECONDS:
                 odds = best.odds + max(0, rival.odds + AGREEMENT_ODDS)
                 return replace(ranking, candidates=[best._replace(odds=odds), *ranking.candidates[1:]])

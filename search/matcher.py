@@ -1,4 +1,4 @@
-"""The shape that every search method has: build an index from one feature of the songs, then rank songs for a sound."""
+"""The shape that every matcher has: build an index from one feature of the songs, then rank songs for a sound."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from search.lines import Arrays
-
+Arrays = dict[str, np.ndarray]
 Status = Literal["match", "unsure", "no_match", "no_tune", "too_short", "error"]
 Via = Literal["hum", "recording", "arrangement"]
 MATCH_CHANCE = 0.9  # higher is wrong less often when sure, and sure less often
@@ -25,7 +24,7 @@ class Shard(NamedTuple):
 class Overlay(NamedTuple):
     """Where the hum lies on a melody: the hum's second and key at each of the notes that were matched."""
 
-    notes: np.ndarray  # places in the song's melody array
+    notes: np.ndarray  # indexes into the song's melody array
     counts: np.ndarray  # how many notes were hummed as one
     starts: np.ndarray
     ends: np.ndarray
@@ -35,9 +34,9 @@ class Overlay(NamedTuple):
 class Candidate(NamedTuple):
     song_id: int
     odds: float  # log odds, against the song not being in the catalog
-    start_note: int = 0  # for a hum, the just-play note: a place in the song's melody array
+    start_note: int = 0  # for a hum, the just-play note: an index into the song's melody array
     overlay: Overlay | None = None
-    span: tuple[float, float] | None = None  # for music, the seconds of the song that were heard
+    heard: tuple[float, float] | None = None  # for music, the seconds of the song that were heard
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,12 @@ class Ranking:
 
 
 def best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The place of each group's highest score, best group first."""
+    """The index of each group's highest score, best group first."""
     order = np.argsort(-scores, kind="stable")
     return order[np.sort(np.unique(groups[order], return_index=True)[1])]
 
 
-class Method(Protocol):
+class Matcher(Protocol):
     @property
     def name(self) -> str: ...
 

@@ -1,4 +1,6 @@
-"""A song's melodies, as every method takes them: one array of `MELODY_NOTE`, line after line."""
+"""A song's melodies, as matchers take them: one array of `MELODY_NOTE`, line after line."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -7,6 +9,8 @@ MELODY_NOTE = np.dtype(
     [("start", "<f4"), ("seconds", "<f4"), ("tick", "<i8"), ("trust", "<f2"), ("pitch", "u1"), ("channel", "u1"),
      ("line", "u1")]
 )  # fmt: skip
+SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS = 0.04, 6.0
+FINAL_GAP_SECONDS = 0.5  # the least that the last note of a line counts as
 
 
 def lines_of(melody: np.ndarray) -> list[np.ndarray]:
@@ -23,3 +27,20 @@ def _phrases(melody: np.ndarray, steps: int = 6) -> set[bytes]:
     moves = np.diff(melody["pitch"].astype(np.int8))
     text = moves[moves != 0].tobytes()
     return {text[n : n + steps] for n in range(max(1, len(text) - steps + 1))}
+
+
+def lay_out(melodies: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """`pitches` and `gaps` (seconds to the next onset) for each note; an edge, song and trust for each line.
+
+    A song is named by its place in `melodies`. Its notes keep their order, so `song_edges` leads back to each.
+    """
+    lines = [(song, line) for song, melody in enumerate(melodies) for line in lines_of(melody)]
+    gaps = [np.append(np.diff(line["start"]), max(line["seconds"][-1], FINAL_GAP_SECONDS)) for _, line in lines]
+    return {
+        "pitches": np.concatenate([melody["pitch"] for melody in melodies]),
+        "gaps": np.clip(np.concatenate(gaps, dtype=np.float32), SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS),
+        "song_edges": np.cumsum([0, *map(len, melodies)]),
+        "line_edges": np.cumsum([0, *map(len, gaps)]),
+        "line_songs": np.array([song for song, _ in lines], np.int32),
+        "line_trusts": np.array([line["trust"][0] for _, line in lines], np.float32),
+    }

@@ -17,7 +17,7 @@ PEAK_MAP = np.dtype(("<u8", BINS // 64))
 STORED_PROMINENCE = 1.1  # in natural log of power; lower marks more bins, which forgives more and skips less
 HEARD_PROMINENCE, FULL_PROMINENCE = 0.5, 2.0
 FLOOR_QUANTILE = 0.12  # speech is taken to leave each band alone for this share of the time
-HOLE_MARGIN = 1.0  # a cell this far above that floor still counts wholly as music
+HOLE_MARGIN = 1.0  # a bin this far above that floor still counts wholly as music
 PEAKS_A_FRAME = 2.1
 VARIETY = 0.5  # how hard a drone is kept from supplying all the peaks
 

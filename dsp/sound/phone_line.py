@@ -8,7 +8,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from dsp import PHONE_BAND_HERTZ, RATE
 
-LINES = ("clean", "landline", "mobile", "street")
+PHONE_LINES = ("clean", "landline", "mobile", "street")
 PACKET = RATE // 50
 EDGE_HERTZ = 80  # how gradually the band ends
 

@@ -35,7 +35,7 @@ def run(context: Context, args: Namespace) -> int:
     from dsp.sound.files import read_sound, write_wav
     from ivr.sip.softphone import Plan, place_call
 
-    options.require_recording_apart(args)
+    options.require_hum_is_spared(args)
     try:
         hum = read_sound(args.hum)
     except SoundError as error:

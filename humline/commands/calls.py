@@ -15,7 +15,7 @@ from humline.context import Context
 from humline.output import counted, credit, note, say, table, write_csv
 
 if TYPE_CHECKING:
-    from ivr.record import CallRecord
+    from ivr.records.call_log import CallRecord
 
 NOTHING_FOUND = ("no_match", "no_tune", "too_short")
 OUTCOMES = ("match", "unsure", *NOTHING_FOUND, "abandoned", "error", "interrupted")

@@ -17,7 +17,7 @@ def run(context: Context, args: Namespace) -> int:
     from midi_library.errors import RefusedError
     from midi_library.intake.sources import read_file
     from midi_library.reading.reader import read_sections
-    from midi_library.sections import section_fields
+    from midi_library.song import section_fields
 
     options.require_one_file_to_plot(args)
     failed = False

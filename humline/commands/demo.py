@@ -16,7 +16,7 @@ from humline.output import clock, counted, credit, note
 if TYPE_CHECKING:
     import numpy as np
 
-    from ivr.record import CallRecord
+    from ivr.records.call_log import CallRecord
     from ivr.settings import Settings
 
 DEMO_SONG, DEMO_NOTES = 1, slice(6, 25)  # Happy Birthday, from its second line
@@ -51,7 +51,7 @@ def run(context: Context, args: Namespace) -> int:
     from midi_library.intake.demo import demo_sources
     from playback.voice import hum_melody
 
-    options.require_recording_apart(args)
+    options.require_hum_is_spared(args)
     try:
         hum = read_sound(args.hum) if args.hum else None
     except SoundError as error:
@@ -86,7 +86,7 @@ def _call(settings: "Settings", hum: "np.ndarray") -> tuple["np.ndarray", "CallR
     from concurrent.futures import ThreadPoolExecutor
     from contextlib import closing
 
-    from ivr.errors import ServiceError
+    from ivr import ServiceError
     from ivr.records.call_log import CallLog
     from ivr.sip.softphone import Plan, place_call
     from ivr.supervisor.preflight import check_service

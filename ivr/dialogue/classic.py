@@ -2,14 +2,14 @@
 
 from ivr.dialogue.conversation import BEEP, Conclude, Music, Script, Senses, Wait, play_through, search
 
-RECORDING_SECONDS = 15.0
+HUM_SECONDS = 15.0
 
 
 def classic_dialogue(senses: Senses, notice: bool) -> Script[None]:
     yield from play_through(*["notice"] * notice, BEEP)
-    end = senses.now + RECORDING_SECONDS
+    end = senses.now + HUM_SECONDS
     while senses.now < end:
         yield Wait(end)
-    answer = yield from search(RECORDING_SECONDS)
+    answer = yield from search(HUM_SECONDS)
     yield Conclude(answer, end)
     yield from play_through(Music(answer.hits[0]) if answer.status in ("match", "unsure") else answer.status)

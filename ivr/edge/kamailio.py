@@ -14,10 +14,9 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from ivr import logs
+from ivr import ServiceError, logs
 from ivr.address import EVERYWHERE, Address
 from ivr.edge.probe import answers_options
-from ivr.errors import ServiceError
 from ivr.messages import PASS_HEADER, Proxy
 from ivr.settings import Settings
 

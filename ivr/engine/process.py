@@ -14,8 +14,8 @@ from ivr import logs
 from ivr.audio import from_pcm, to_pcm
 from ivr.dialogue.conversation import Music, Sentence
 from ivr.engine.prompts import fill, load_wording, open_speaker
-from ivr.jobs import Cancel, EngineReady, Job, Reply
 from ivr.link import Link
+from ivr.messages import Cancel, EngineReady, Job, Reply
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog

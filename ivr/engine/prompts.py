@@ -10,9 +10,9 @@ from pathlib import Path
 
 from dsp.errors import SoundError
 from dsp.sound.files import read_sound
+from ivr import ServiceError
 from ivr.audio import to_pcm
 from ivr.dialogue.conversation import BEEP
-from ivr.errors import ServiceError
 from ivr.settings import Speech
 from ivr.toml_file import read_toml
 from midi_library import suffixes
@@ -56,15 +56,15 @@ def fill(template: str, **values: object) -> str:
 
 
 def prepare_prompts(settings: Speech, cache: Path) -> dict[str, bytes]:
-    """Each fixed prompt as 16-bit sound: the operator's recording, or else the sentence, spoken once and cached."""
+    """Each fixed prompt as 16-bit sound: the operator's sound file, or else the sentence, spoken once and cached."""
     speaker = open_speaker(settings)
     fixed = {name: text for name, text in load_wording(settings).items() if not BLANK.search(text)}
-    recorded = _recordings(settings.recordings, list(fixed)) if settings.recordings else {}
-    spoken = {name: _spoken(text, speaker, cache) for name, text in fixed.items() if name not in recorded}
-    return {BEEP: to_pcm(beep())} | spoken | recorded
+    supplied = _from_files(settings.recordings, list(fixed)) if settings.recordings else {}
+    spoken = {name: _spoken(text, speaker, cache) for name, text in fixed.items() if name not in supplied}
+    return {BEEP: to_pcm(beep())} | spoken | supplied
 
 
-def _recordings(folder: Path, names: list[str]) -> dict[str, bytes]:
+def _from_files(folder: Path, names: list[str]) -> dict[str, bytes]:
     if not folder.is_dir():
         raise ServiceError(f"speech.recordings: {folder} is not a folder")
     sounds = {}

@@ -1,14 +1,29 @@
-"""The call records, in SQLite. A row is written when a call starts and completed when it ends."""
+"""What is known about each call, in SQLite. A row is written when a call starts and completed when it ends."""
 
 import json
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
-from ivr.record import CallRecord
 from midi_library.answer import Hit
 from midi_library.storage.database import Database
+
+
+@dataclass(frozen=True)
+class CallRecord:
+    call_id: str
+    started: str  # UTC, ISO 8601
+    caller: str  # the From URI
+    sip_call_id: str = ""
+    seconds: float = 0.0
+    codec: str | None = None
+    outcome: str = "abandoned"  # the search's status; or error, or interrupted when the call's process died
+    ended_by: str | None = None  # caller, service, time_limit, hold_limit, shutdown or crash
+    attempts: int = 0
+    hits: list[Hit] = field(default_factory=list)  # of the last attempt that played a song
+    wait_ms: int | None = None  # from the end of that hum to the song's first sound
+
 
 FORMAT_1 = (
     """CREATE TABLE calls (
@@ -18,7 +33,7 @@ FORMAT_1 = (
     "CREATE INDEX calls_by_start ON calls (started, call_id)",
     "CREATE INDEX open_calls ON calls (service_pid) WHERE ended_by IS NULL",
 )
-COLUMNS = [field.name for field in fields(CallRecord)]
+COLUMNS = [column.name for column in fields(CallRecord)]
 PAGE = 2000  # rows read at a time, so that a slow reader never holds up the service
 
 

@@ -11,7 +11,7 @@ from http.client import HTTPException
 from queue import Full, Queue
 
 from ivr import logs
-from ivr.record import CallRecord
+from ivr.records.call_log import CallRecord
 from ivr.settings import Webhook
 
 SENDERS, MOST_WAITING = 4, 1000

@@ -11,8 +11,7 @@ from dsp.errors import SoundError
 from dsp.sound.files import write_wav
 from ivr import logs
 from ivr.audio import from_pcm
-from ivr.record import CallRecord
-from ivr.records.call_log import CallLog
+from ivr.records.call_log import CallLog, CallRecord
 from ivr.settings import Settings
 from midi_library.errors import CatalogError
 
@@ -20,7 +19,7 @@ RETRY_SECONDS, SWEEP_SECONDS = 2.0, 600.0
 MOST_HELD = 100_000  # records; past this the oldest survive only in the log
 
 
-class Recorder:
+class RecordWriter:
     def __init__(self, settings: Settings) -> None:
         self._log, self._hums_folder = CallLog(settings.data), settings.data / "hums"
         self._keep_seconds = settings.hums.keep_days * 86400

@@ -1,13 +1,14 @@
 """A worker's SIP transports and accounts, as the settings ask for them."""
 
+from contextlib import suppress
 from typing import Any
 
-from ivr import logs
+from ivr import ServiceError, logs
 from ivr.address import EVERYWHERE
-from ivr.errors import ServiceError
 from ivr.messages import Assignment
 from ivr.settings import PORTS_A_WORKER
-from ivr.sip.stack import SRTP, TRANSPORTS, SipStack, pj
+from ivr.sip.binding import pj
+from ivr.sip.stack import SRTP, TRANSPORTS, SipStack
 
 TLS_1_2_AND_LATER = 1 << 4 | 1 << 5
 
@@ -78,6 +79,10 @@ class Account(pj.Account):
         super().__init__()
         self.on_call, self.registered = on_call, False
         self.create(config)
+
+    def register(self, wanted: bool = True) -> None:
+        with suppress(pj.Error):  # the last try is still waiting for its answer, or has logged its own failure
+            self.setRegistration(wanted)
 
     def onIncomingCall(self, call: Any) -> None:
         self.on_call(self, call)

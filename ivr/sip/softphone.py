@@ -11,9 +11,10 @@ import numpy as np
 
 from dsp import RATE
 from dsp.sound.key_tones import key_tone
+from ivr import ServiceError
 from ivr.audio import FRAME_SECONDS, as_frames, from_pcm, to_pcm
-from ivr.errors import ServiceError
-from ivr.sip.stack import SRTP, TRANSPORTS, Leg, SipStack, pj
+from ivr.sip.binding import pj
+from ivr.sip.stack import SRTP, TRANSPORTS, Leg, SipStack
 from playback.mastering import BEEP_HERTZ
 
 ANSWER_SECONDS = 10.0

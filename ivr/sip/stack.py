@@ -14,15 +14,7 @@ from typing import Any
 
 from dsp import RATE
 from ivr.audio import FRAME_BYTES, FRAME_SECONDS, Wire
-from ivr.errors import ServiceError
-
-try:
-    import pjsua2 as pj
-except ImportError as missing:
-    raise ServiceError(
-        "pjsua2 is missing; on x86-64 with Python 3.11 or 3.12 run `pip install pjsua2-python==2.15.1.post1`, "
-        "elsewhere build pjproject's Python binding"
-    ) from missing
+from ivr.sip.binding import pj
 
 TRANSPORTS = {"udp": pj.PJSIP_TRANSPORT_UDP, "tcp": pj.PJSIP_TRANSPORT_TCP, "tls": pj.PJSIP_TRANSPORT_TLS}
 SRTP = {"off": pj.PJMEDIA_SRTP_DISABLED, "optional": pj.PJMEDIA_SRTP_OPTIONAL, "required": pj.PJMEDIA_SRTP_MANDATORY}
@@ -102,6 +94,17 @@ class Leg(pj.Call):
         self.digits: list[str] = []
         self.slots: dict[int, int] = {}  # each stream's place in the mixer
         port.wire.reset()
+
+    def accept(self) -> str | None:
+        """Answer it. Returns why that failed, if it did; the call is then refused."""
+        reply = pj.CallOpParam(True)
+        reply.statusCode, reply.opt.videoCount = pj.PJSIP_SC_OK, 0
+        try:
+            self.answer(reply)
+        except pj.Error as error:
+            self.hang_up(pj.PJSIP_SC_NOT_ACCEPTABLE_HERE)
+            return str(error.reason)
+        return None
 
     def hang_up(self, code: int = 0) -> None:
         reply = pj.CallOpParam()

@@ -8,9 +8,8 @@ from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 
-from ivr import logs
+from ivr import ServiceError, logs
 from ivr.address import Address
-from ivr.errors import ServiceError
 
 WAIT_BUCKETS = (0.25, 0.5, 1, 1.5, 2, 3, 5, 10)
 

@@ -5,7 +5,7 @@ import ssl
 from contextlib import closing
 from pathlib import Path
 
-from ivr.errors import ServiceError
+from ivr import ServiceError
 from ivr.settings import PORTS_A_WORKER, Settings
 from midi_library.catalog import Catalog
 from playback.synth import find_soundfont, load_fluidsynth

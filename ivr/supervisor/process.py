@@ -8,15 +8,14 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from ivr import logs
+from ivr import ServiceError, logs
 from ivr.access import RateLimit, caller_id
 from ivr.address import Address, free_address
 from ivr.edge.kamailio import Kamailio
 from ivr.engine.prompts import prepare_prompts
-from ivr.errors import ServiceError
 from ivr.messages import Assignment, Bar, CallUpdate, CannotStart, Drain, Proxy, Pulse, Refusal
 from ivr.records.webhook import WebhookSender
-from ivr.records.writer import Recorder
+from ivr.records.writer import RecordWriter
 from ivr.settings import LINES_A_WORKER, Settings
 from ivr.supervisor.monitor import Metrics, Monitor
 from ivr.supervisor.status import leave_address
@@ -78,7 +77,7 @@ class Supervisor:
             cleanup.callback(self._kamailio.close)
         if self._webhook:
             cleanup.callback(self._webhook.close)
-        self._recorder = cleanup.enter_context(closing(Recorder(settings)))
+        self._writer = cleanup.enter_context(closing(RecordWriter(settings)))
         if settings.monitor.listen:
             self._monitor = cleanup.enter_context(closing(Monitor(settings.monitor.listen, self._metrics)))
             leave_address(settings.data, self._monitor.address)
@@ -126,7 +125,7 @@ class Supervisor:
 
     def _update(self, slot: WorkerSlot, update: CallUpdate) -> None:
         record = update.record
-        self._recorder.keep(*update)
+        self._writer.keep(*update)
         if record.call_id not in slot.calls:
             logs.info("call_started", call_id=record.call_id, caller=record.caller, worker=slot.assignment.number)
             if (caller := caller_id(record.caller)) and (seconds := self._rate.count(caller, time.monotonic())):
@@ -182,7 +181,7 @@ class Supervisor:
         sip, first = self._settings.sip, self._slots[0].pulse
         lines = sum(slot.assignment.lines for slot in self._slots if slot.ready)
         registered = bool(first and first.registered) if self._settings.registration.registrar else None
-        status = "degraded" if lines < sip.lines or registered is False or self._recorder.failing else "ok"
+        status = "degraded" if lines < sip.lines or registered is False or self._writer.failing else "ok"
         if self._stop_requests or not self.ready.is_set() or not lines:
             status = "draining" if self._stop_requests else "down" if self.ready.is_set() else "starting"
         return {
@@ -195,7 +194,7 @@ class Supervisor:
             "busy": sum(len(slot.calls) for slot in self._slots),
             "calls": self._finished_calls,
             "registered": registered,
-            "records_writable": not self._recorder.failing,
+            "records_writable": not self._writer.failing,
             "workers": [
                 {"pid": slot.child and slot.child.pid, "engine_pid": slot.pulse and slot.pulse.engine_pid,
                  "listen": str(slot.assignment.address), "busy": len(slot.calls)}

@@ -6,8 +6,8 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import Any
 
+from ivr import ServiceError
 from ivr.address import Address
-from ivr.errors import ServiceError
 
 NOTE = "monitor.address"
 

@@ -4,7 +4,7 @@ import time
 
 from ivr.link import Child, Link
 from ivr.messages import Assignment, Pulse
-from ivr.record import CallRecord
+from ivr.records.call_log import CallRecord
 
 SILENCE_SECONDS = 10.0  # a worker that sends no pulse for this long has hung
 FIRST_PULSE_SECONDS = 120.0

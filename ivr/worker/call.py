@@ -12,7 +12,7 @@ from ivr.dialogue import conversation
 from ivr.dialogue.classic import classic_dialogue
 from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick, Voice
 from ivr.dialogue.guided import guided_dialogue
-from ivr.record import CallRecord
+from ivr.records.call_log import CallRecord
 from ivr.settings import Settings
 from ivr.worker.engine_client import Jobs, Ticket
 from ivr.worker.playlist import Playlist

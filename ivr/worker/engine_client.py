@@ -8,8 +8,8 @@ from typing import Protocol
 
 from ivr import logs
 from ivr.dialogue.conversation import Music, Sentence
-from ivr.jobs import Cancel, EngineReady, Job, Reply
 from ivr.link import Child, Link
+from ivr.messages import Cancel, EngineReady, Job, Reply
 from ivr.settings import Settings
 
 RESTART_PAUSE_SECONDS = 2.0  # between tries, when the engine does not get as far as being ready

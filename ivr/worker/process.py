@@ -5,19 +5,17 @@ import math
 import re
 import time
 import uuid
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from ivr import logs
+from ivr import ServiceError, logs
 from ivr.access import caller_id, is_allowed
-from ivr.errors import ServiceError
 from ivr.link import Link
 from ivr.messages import PASS_HEADER, Assignment, Bar, CallUpdate, CannotStart, Drain, Pulse, Refusal
-from ivr.record import CallRecord
+from ivr.records.call_log import CallRecord
 from ivr.sip.accounts import Account, answering_config, open_transports, registering_config, rtp_ports
-from ivr.sip.stack import Leg, SipStack, pj
+from ivr.sip.stack import Leg, SipStack
 from ivr.worker.call import Call
 from ivr.worker.engine_client import EngineClient
 from ivr.worker.stale_ports import StalePorts
@@ -94,8 +92,7 @@ class Worker:
             elif isinstance(order, Drain):
                 self._stop_at = min(self._stop_at, now + order.seconds)
                 if self._registration and self._registration.registered:
-                    with suppress(pj.Error):
-                        self._registration.setRegistration(False)
+                    self._registration.register(False)
         if self._link.broken:
             self._stop_at = now
 
@@ -115,13 +112,8 @@ class Worker:
         record = CallRecord(uuid.uuid4().hex[:16], started, caller, _text(info.callIdString))
         self._calls.append((leg, Call(record, port.wire, self._engine, self._assignment.prompts, self._settings, now)))
         self._link.send(CallUpdate(record))
-        reply = pj.CallOpParam(True)
-        reply.statusCode, reply.opt.videoCount = pj.PJSIP_SC_OK, 0
-        try:
-            leg.answer(reply)
-        except pj.Error as error:
-            logs.warning("cannot_answer", call_id=record.call_id, reason=error.reason)
-            leg.hang_up(pj.PJSIP_SC_NOT_ACCEPTABLE_HERE)
+        if failure := leg.accept():
+            logs.warning("cannot_answer", call_id=record.call_id, reason=failure)
 
     def _objection(self, source: str, caller: str, message: str, now: float) -> str | None:
         if proxy := self._assignment.proxy:
@@ -165,8 +157,7 @@ class Worker:
         """pjsua2 gives up after some refusals, a wrong password among them. This never does."""
         if self._pulsed - self._registered_at >= self._settings.registration.retry_seconds:
             self._registered_at = self._pulsed
-            with suppress(pj.Error):  # the last try is still waiting for its answer, or has logged its own failure
-                account.setRegistration(True)
+            account.register()
 
 
 def _text(value: str) -> str:

@@ -11,8 +11,8 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice
 from typing import TypeVar
 
+from dsp.kernel import usable_cores
 from midi_library.errors import CatalogError
-from search.cores import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

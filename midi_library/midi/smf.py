@@ -53,24 +53,24 @@ def read_midi(data: bytes) -> MidiFile:
     if division & (0xFF if division & 0x8000 else 0x7FFF) == 0:
         raise RefusedError("the header gives no time base; save the song again from a sequencer")
 
-    spans, lengths_agree = _track_spans(data, start + 14)
+    bounds, lengths_agree = _track_bounds(data, start + 14)
     events = np.empty(min(len(data) // 2, limits.EVENTS + 1), EVENT)
-    count, damaged = _read_tracks(np.frombuffer(data, np.uint8), np.array(spans, np.int64).reshape(-1, 2), events)
+    count, damaged = _read_tracks(np.frombuffer(data, np.uint8), np.array(bounds, np.int64).reshape(-1, 2), events)
     if count > limits.EVENTS:
         raise RefusedError(f"more than {limits.EVENTS:,} events; split the song or thin its controllers")
     faults = {
-        f"the header promises {declared} tracks and the file has {len(spans)}": declared != len(spans),
+        f"the header promises {declared} tracks and the file has {len(bounds)}": declared != len(bounds),
         "a track's stated length is wrong": not lengths_agree,
         "a track is damaged or cut short; kept what could be read": damaged,
     }
     return MidiFile(data, layout, division, events[:count], tuple(fault for fault in faults if faults[fault]))
 
 
-def _track_spans(data: bytes, position: int) -> tuple[list[tuple[int, int]], bool]:
+def _track_bounds(data: bytes, position: int) -> tuple[list[tuple[int, int]], bool]:
     """Where each track's events lie. A stated length is believed when a chunk or the file's end follows it."""
-    spans: list[tuple[int, int]] = []
+    bounds: list[tuple[int, int]] = []
     lengths_agree = True
-    while 0 <= (position := data.find(b"MTrk", position)) <= len(data) - 8 and len(spans) <= 0xFFFF:
+    while 0 <= (position := data.find(b"MTrk", position)) <= len(data) - 8 and len(bounds) <= 0xFFFF:
         start = position + 8
         end = start + int.from_bytes(data[position + 4 : start], "big")
         if end != len(data) and data[end : end + 4] != b"MTrk" or data.find(b"\xff\x2f\0MTrk", start, end) >= 0:
@@ -79,9 +79,9 @@ def _track_spans(data: bytes, position: int) -> tuple[list[tuple[int, int]], boo
             if end > limit or data[end - 3 : end] != b"\xff\x2f\0":
                 closing = data.find(b"\xff\x2f\0", start, limit)
                 end, lengths_agree = limit if closing < 0 else closing + 3, False
-        spans.append((start, end))
+        bounds.append((start, end))
         position = end
-    return spans, lengths_agree
+    return bounds, lengths_agree
 
 
 @kernel(nogil=True)
@@ -105,11 +105,11 @@ def _data_bytes(status: int) -> int:
 
 
 @kernel(nogil=True)
-def _read_tracks(data: np.ndarray, spans: np.ndarray, events: np.ndarray) -> tuple[int, bool]:
+def _read_tracks(data: np.ndarray, bounds: np.ndarray, events: np.ndarray) -> tuple[int, bool]:
     """Fill `events`. Returns how many there are, and whether any bytes made no sense."""
     count, damaged = 0, False
-    for track in range(len(spans)):
-        position, end, tick, running = int(spans[track, 0]), int(spans[track, 1]), 0, 0
+    for track in range(len(bounds)):
+        position, end, tick, running = int(bounds[track, 0]), int(bounds[track, 1]), 0, 0
         while position < end and count < len(events):
             delta, position = _read_number(data, position, end)
             if position >= end:

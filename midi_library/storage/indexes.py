@@ -1,4 +1,4 @@
-"""Keeps one method's index in step with the database.
+"""Keeps one matcher's index in step with the database.
 
 An index is a folder of shards that never change. Each lists the songs that it holds with their stamps, so comparing
 them with the database shows what is current, what is dead and what is missing. There is no other state to go wrong.
@@ -15,8 +15,7 @@ import numpy as np
 from midi_library.errors import CatalogError, NoSuchSongError
 from midi_library.storage.shard_file import read_shard, write_shard
 from midi_library.storage.store import Store, stamp_of
-from search.lines import Arrays
-from search.matcher import Method, Shard
+from search.matcher import Arrays, Matcher, Shard
 
 Progress = Callable[[int, int], None]  # (done, total)
 QUICK_SONGS = 200  # this many are indexed in about a second
@@ -24,8 +23,8 @@ log = logging.getLogger(__name__)
 
 
 class Index:
-    def __init__(self, folder: Path, store: Store, method: Method) -> None:
-        self.folder, self._store, self._method = folder / method.name, store, method
+    def __init__(self, folder: Path, store: Store, matcher: Matcher) -> None:
+        self.folder, self._store, self._matcher = folder / matcher.name, store, matcher
         self._opened: dict[str, Arrays] = {}
         self._shards: dict[str, Shard] = {}
         self._missing: list[int] = []
@@ -52,7 +51,7 @@ class Index:
 
     def publish(self, progress: Progress | None = None, *, afresh: bool = False) -> None:
         """Index what is missing, or everything, and delete the shards that are no longer needed."""
-        if not (self.folder.exists() or self._store.stamps(self._method.feature)):
+        if not (self.folder.exists() or self._store.stamps(self._matcher.feature)):
             return
         try:
             self._publish(progress, afresh=afresh)
@@ -65,7 +64,7 @@ class Index:
     def discard_damaged(self) -> int:
         """Read every shard through and delete the bad ones. Returns how many songs then lack an index."""
         for path in self.folder.glob("*.shard"):
-            if read_shard(path, self._method.signature, thorough=True) is None:
+            if read_shard(path, self._matcher.signature, thorough=True) is None:
                 with suppress(OSError):
                     path.unlink()
         self._opened.clear()
@@ -83,7 +82,7 @@ class Index:
             songs = self._missing + [int(n) for name in absorbed for n in _live_ids(self._shards[name])]
             kept, done = set(self._shards) - set(absorbed), 0
             for arrays in self._build(sorted(songs)):
-                kept.add(write_shard(self.folder, self._method.signature, arrays).name)
+                kept.add(write_shard(self.folder, self._matcher.signature, arrays).name)
                 done += len(arrays["song_ids"])
                 if progress:
                     progress(done, len(songs))
@@ -99,7 +98,7 @@ class Index:
         names, room = [], max(QUICK_SONGS, 2 * new_songs) if new_songs else 0
         for name, shard in sorted(self._shards.items(), key=lambda item: item[1].live.sum()):
             room -= int(shard.live.sum())
-            if room >= 0 and shard.arrays["song_edges"][-1] < self._method.shard_rows / 2:
+            if room >= 0 and shard.arrays["song_edges"][-1] < self._matcher.shard_rows / 2:
                 names.append(name)
         return names
 
@@ -108,18 +107,18 @@ class Index:
         rows = 0
         for song_id in song_ids:
             with suppress(NoSuchSongError):  # removed meanwhile
-                batch[song_id] = self._store.feature(song_id, self._method.feature)
+                batch[song_id] = self._store.feature(song_id, self._matcher.feature)
                 rows += len(batch[song_id])
-            if batch and (rows >= self._method.shard_rows or song_id == song_ids[-1]):
+            if batch and (rows >= self._matcher.shard_rows or song_id == song_ids[-1]):
                 names = {"song_ids": np.array(list(batch)), "stamps": np.array(list(map(stamp_of, batch.values())))}
-                yield self._method.build(list(batch.values())) | names
+                yield self._matcher.build(list(batch.values())) | names
                 batch, rows = {}, 0
 
     def _survey(self) -> None:
         self._surveyed = self._store.database.version()
-        wanted = self._store.stamps(self._method.feature)
+        wanted = self._store.stamps(self._matcher.feature)
         for path in self.folder.glob("*.shard"):
-            if path.name not in self._opened and (found := read_shard(path, self._method.signature)):
+            if path.name not in self._opened and (found := read_shard(path, self._matcher.signature)):
                 self._opened[path.name] = found
         self._shards = {}
         for name, arrays in sorted(self._opened.items(), key=lambda item: (-len(item[1]["song_ids"]), item[0])):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from search.lines import Arrays
+from search.matcher import Arrays
 
 FORMAT = 1
 ALIGNMENT = 64

@@ -23,7 +23,7 @@ from dsp.network import Weights
 from midi_library.errors import RefusedError
 from midi_library.midi.melody import choose_melody
 from midi_library.midi.score import read_score
-from scripts.training.chorus_labels import Spans, marked_choruses, sung_choruses
+from scripts.training.chorus_labels import Stretches, marked_choruses, sung_choruses
 from scripts.training.corpus import arguments, read_table, unpacked
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.rendering import rendered
@@ -37,7 +37,7 @@ class Example(NamedTuple):
     scored: bool
     marked: bool
     tune: np.ndarray
-    choruses: Spans
+    choruses: Stretches
     frames: dict[str, SongFrames]
 
 
@@ -53,8 +53,8 @@ def gather(data: Path, work: Path) -> Iterator[Example]:
     for path in [*truth, *sorted(others)]:
         try:
             score = read_score(path.read_bytes())
-            marked = [(float(a), float(b)) for a, b in (span.split("-") for span in truth.get(path, "").split())]
-            if not (spans := (marked := marked or marked_choruses(score)) or sung_choruses(score)):
+            marked = [(float(a), float(b)) for a, b in (stretch.split("-") for stretch in truth.get(path, "").split())]
+            if not (stretches := (marked := marked or marked_choruses(score)) or sung_choruses(score)):
                 continue
             melody = choose_melody(score, np.zeros(0))
         except RefusedError:
@@ -64,14 +64,14 @@ def gather(data: Path, work: Path) -> Iterator[Example]:
             tunes.append(tune)
             frames = {"notes": frames_of_notes(score.notes, score.loudness(), tune)}
             frames["sound"] = frames_of_sound(rendered(score))
-            yield Example(path in truth, bool(marked), tune, spans, frames)
+            yield Example(path in truth, bool(marked), tune, stretches, frames)
 
 
-def overlap(found: np.ndarray, spans: Spans, per_second: int) -> np.ndarray:
+def overlap(found: np.ndarray, stretches: Stretches, per_second: int) -> np.ndarray:
     """The F-measure of each row of `found` against the true choruses."""
     clock = (np.arange(found.shape[-1]) + 0.5) / per_second
-    true = np.any([(start <= clock) & (clock < end) for start, end in spans], axis=0)
-    return 2 * (found @ true) / (found.sum(axis=-1) + sum(end - start for start, end in spans) * per_second)
+    true = np.any([(start <= clock) & (clock < end) for start, end in stretches], axis=0)
+    return 2 * (found @ true) / (found.sum(axis=-1) + sum(end - start for start, end in stretches) * per_second)
 
 
 def train(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: np.random.Generator) -> Weights:

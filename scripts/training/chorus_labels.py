@@ -12,18 +12,22 @@ from midi_library.midi.score import Score
 MARKER = 0x06
 CHORUS = re.compile(rb"\W*(\d\w*\W+)?(chorus|refrain|ritornello)", re.I)
 LINE_LETTERS = 24
-Spans = list[tuple[float, float]]
+Stretches = list[tuple[float, float]]
 
 
-def marked_choruses(score: Score) -> Spans:
+def marked_choruses(score: Score) -> Stretches:
     marks = sorted({(int(event["tick"]), text) for event, text in score.texts(MARKER) or score.texts(smf.TEXT)})
     times = np.append(score.tempo.seconds_at(np.array([tick for tick, _ in marks], int)), score.notes["end"].max())
-    spans = [(times[n], times[n + 1]) for n, (_, text) in enumerate(marks) if CHORUS.match(text)]
-    plausible = len(spans) >= 2 and len(marks) >= len(spans) + 2 and all(6 < end - start < 70 for start, end in spans)
-    return spans if plausible and sum(end - start for start, end in spans) < 0.7 * times[-1] else []
+    stretches = [(times[n], times[n + 1]) for n, (_, text) in enumerate(marks) if CHORUS.match(text)]
+    plausible = (
+        len(stretches) >= 2
+        and len(marks) >= len(stretches) + 2
+        and all(6 < end - start < 70 for start, end in stretches)
+    )
+    return stretches if plausible and sum(end - start for start, end in stretches) < 0.7 * times[-1] else []
 
 
-def sung_choruses(score: Score) -> Spans:
+def sung_choruses(score: Score) -> Stretches:
     """Stretches whose words are sung again at least 25 s away. Empty unless they look like a pop song's choruses."""
     letters = [
         (second, letter)
@@ -38,7 +42,7 @@ def sung_choruses(score: Score) -> Spans:
     for n in (n for own in places.values() if times[own[-1]] - times[own[0]] > 25 for n in own):
         again[n : n + LINE_LETTERS] = True
     runs = np.split(times[again], np.flatnonzero(np.diff(times[again]) > 5) + 1)
-    spans = [(run[0], run[-1] + 1.5) for run in runs if len(run) and run[-1] - run[0] > 7]
-    lengths = [end - start for start, end in spans]
-    plausible = len(text) > 300 and len(spans) >= 2 and 0.18 < sum(lengths) / score.seconds < 0.5
-    return spans if plausible and max(lengths[:2]) < 45 else []
+    stretches = [(run[0], run[-1] + 1.5) for run in runs if len(run) and run[-1] - run[0] > 7]
+    lengths = [end - start for start, end in stretches]
+    plausible = len(text) > 300 and len(stretches) >= 2 and 0.18 < sum(lengths) / score.seconds < 0.5
+    return stretches if plausible and max(lengths[:2]) < 45 else []

@@ -20,7 +20,7 @@ from scripts.training.trials import HUMMED, load_catalog, load_hums, only
 from search.hum.align import Aligner
 from search.hum.costs import Costs
 from search.hum.effort import GLANCE, SCAN, THOROUGH
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.hum.screening import refusal_of
 from search.hum.spans import find_spans
 
@@ -33,15 +33,15 @@ Trial = tuple[str, np.ndarray, np.ndarray, np.ndarray]  # effort, scores, which 
 def run_trials(data: Path, work: Path, part: str, lines: tuple[str, ...]) -> Iterator[Trial]:
     rng, large, small = np.random.default_rng(0), load_catalog(data, work, "large"), load_catalog(data, work, "small")
     for collection, line in ((collection, line) for collection in HUMMED for line in lines):
-        for recording, hum in load_hums(data, work, collection, part, line)[:: 2 if collection == "mir-qbsh" else 1]:
+        for take, hum in load_hums(data, work, collection, part, line)[:: 2 if collection == "mir-qbsh" else 1]:
             if refusal_of(hum):
                 continue
-            aligner, true_ids = Aligner(find_spans(hum), Costs()), large.ids_of(recording)
+            aligner, true_ids = Aligner(find_spans(hum), Costs()), large.ids_of(take)
             few = only(small, np.append(rng.choice(len(small.names), int(np.exp(rng.uniform(0, 6)))), true_ids))
             for shards, effort in (few, SCAN), *product((large.shards, small.shards), (GLANCE, THOROUGH)):
                 if len(hum.notes) < effort.least_notes:
                     continue
-                finalists, cues = Tuned().finalists(hum, aligner, shards, effort, 2 * RIVALS)
+                finalists, cues = Humming().finalists(hum, aligner, shards, effort, 2 * RIVALS)
                 songs = list({finalist.song_id: finalist.path.score for finalist in finalists[::-1]}.items())
                 songs = sorted(songs, key=lambda song: -song[1])[:RIVALS]
                 ids, scores = np.array(songs + [(-1, -500)] * (RIVALS - len(songs))).T

@@ -18,7 +18,7 @@ FIT_PERCENT = 55  # of singers, and of songs
 
 
 @dataclass(frozen=True)
-class Recording:
+class Take:
     collection: str
     path: Path
     songs: tuple[str, ...]  # the lower-case file stems that hold its tune
@@ -58,10 +58,10 @@ def unpacked(archive: Path, work: Path) -> Path:
     return folder
 
 
-def recordings(data: Path, collection: str) -> list[Recording]:
+def takes(data: Path, collection: str) -> list[Take]:
     folder = data / "hums" / collection
     return [
-        Recording(collection, folder / row["query"], tuple(row["song"].lower().split("|")), _singer(row["query"]))
+        Take(collection, folder / row["query"], tuple(row["song"].lower().split("|")), _singer(row["query"]))
         for row in read_table(folder / "truth.tsv")
     ]
 

@@ -14,7 +14,7 @@ from scripts.training.trials import HUMMED, load_catalog, load_hums, only
 from search.hum.align import Aligner, Notes
 from search.hum.costs import Costs
 from search.hum.effort import SCAN, THOROUGH
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.hum.screening import refusal_of
 from search.hum.spans import Spans, find_spans
 
@@ -39,15 +39,15 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--steps", type=int, default=300)
     args = parser.parse_args()
-    rng, method, catalog = np.random.default_rng(0), Tuned(), load_catalog(args.data, args.work, "large")
+    rng, matcher, catalog = np.random.default_rng(0), Humming(), load_catalog(args.data, args.work, "large")
     contests, shares = [], []
     for collection, line in ((collection, line) for collection in HUMMED for line in ("landline", "hard-0", "hard-1")):
-        for recording, hum in load_hums(args.data, args.work, collection, "fit", line):
+        for take, hum in load_hums(args.data, args.work, collection, "fit", line):
             if refusal_of(hum):
                 continue
-            aligner, true_ids = Aligner(spans := find_spans(hum), method.costs), catalog.ids_of(recording)
-            true, _ = method.finalists(hum, aligner, only(catalog, true_ids), SCAN, 1)
-            rivals, _ = method.finalists(hum, aligner, catalog.shards, THOROUGH, RIVALS)
+            aligner, true_ids = Aligner(spans := find_spans(hum), matcher.costs), catalog.ids_of(take)
+            true, _ = matcher.finalists(hum, aligner, only(catalog, true_ids), SCAN, 1)
+            rivals, _ = matcher.finalists(hum, aligner, catalog.shards, THOROUGH, RIVALS)
             rivals = [rival for rival in rivals if rival.song_id not in true_ids]
             pieces = [
                 (f.notes, slice(max(0, f.path.notes[0] - 5), f.path.notes[0] + len(hum.edges) + 8))
@@ -59,9 +59,9 @@ def main() -> None:
                 contests.append(Contest(spans, notes, np.c_[edges[:-1], edges[1:]]))
                 shares.append(2.5 if collection == "ioacas" else 1)
 
-    logs, free = np.log(method.costs), [n for n, name in enumerate(Costs._fields) if name not in FIXED]
+    logs, free = np.log(matcher.costs), [n for n, name in enumerate(Costs._fields) if name not in FIXED]
     momentum, spread = np.zeros(len(logs)), np.zeros(len(logs))
-    print(f"loss before: {loss_of(contests, method.costs):.4f}")
+    print(f"loss before: {loss_of(contests, matcher.costs):.4f}")
     for step in range(args.steps):
         batch = [contests[n] for n in rng.choice(len(contests), BATCH, p=np.array(shares) / sum(shares))]
         here, slope = loss_of(batch, Costs(*np.exp(logs).tolist())), np.zeros(len(logs))
@@ -72,7 +72,7 @@ def main() -> None:
             ) / nudge
         momentum, spread = 0.8 * momentum + 0.2 * slope, 0.97 * spread + 0.03 * slope**2
         logs -= 0.06 * (1 - step / args.steps) * momentum / (np.sqrt(spread / (1 - 0.97 ** (step + 1))) + 0.01)
-    fitted = Costs(*np.sqrt(np.exp(logs) * method.costs).round(2).tolist())
+    fitted = Costs(*np.sqrt(np.exp(logs) * matcher.costs).round(2).tolist())
     print(f"loss after: {loss_of(contests, fitted):.4f}\n{fitted}")
 
 

@@ -10,12 +10,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dsp.kernel import kernel
-from scripts.training.corpus import arguments, recordings
+from scripts.training.corpus import arguments, takes
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.singer import perform
 from scripts.training.songs import DISTRACTORS, load_songs
 from search.hum.windows import SAMPLES, draw, encode, song_windows
-from search.lines import lay_out
+from search.melody import lay_out
 
 DIMENSIONS, GROUPS, CELLS_IN_GROUP = 32, 128, 128
 BATCH, POOL = 1536, 1_500_000
@@ -46,7 +46,7 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--steps", type=int, default=12000)
     args = parser.parse_args()
-    rng, scored = seed_everything(args.threads), {hum.songs[0] for hum in recordings(args.data, "kth")}
+    rng, scored = seed_everything(args.threads), {hum.songs[0] for hum in takes(args.data, "kth")}
     lines = lay_out([melody for name, melody in load_songs(args.data, args.work, *DISTRACTORS) if name not in scored])
     pitches, gaps, sure = lines["pitches"], lines["gaps"], np.ones(len(lines["gaps"]), np.float32)
     windows = song_windows(pitches, gaps, lines["line_edges"], lines["line_songs"])

@@ -18,7 +18,7 @@ from midi_library.midi.melody import lyric_fit, musical_odds, named_as_tune, wit
 from midi_library.midi.part_features import part_features
 from midi_library.midi.parts import Part, split_parts
 from midi_library.midi.score import Score, read_score
-from scripts.training.corpus import arguments, read_table, recordings, unpacked
+from scripts.training.corpus import arguments, read_table, takes, unpacked
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
 
 FITTED_FILES = 300
@@ -50,7 +50,7 @@ def gather(data: Path, work: Path) -> tuple[list[Example], list[Example]]:
     rows = read_table(folder / "truth.tsv")
     truth = {row["file"]: row["channels"].split(",") for row in rows}
     scored_files = {row["file"] for row in rows[FITTED_FILES:]}
-    kth_songs = {hum.songs[0] for hum in recordings(data, "kth")}
+    kth_songs = {hum.songs[0] for hum in takes(data, "kth")}
     lakh = sorted(unpacked(data / "songs/lakh.tar.xz", work).rglob("*.mid"))
     lakh = [path for path in lakh if path.name.lower().split(".")[0] not in kth_songs]
 

@@ -14,14 +14,14 @@ from dsp.sound.spectrum import HOP_SECONDS
 from dsp.voice.notes import Hum
 from dsp.voice.onsets import find_onsets, onset_cues
 from dsp.voice.pitch import PitchCurve, track_pitch
-from scripts.training.corpus import arguments, recordings
+from scripts.training.corpus import arguments, takes
 from scripts.training.hardships import degrade, invented_singing
 from scripts.training.layers import ContextStack, fit, save_weights, seed_everything, weights_of
 from scripts.training.songs import load_songs
 from search.hum.align import Aligner, Notes
 from search.hum.costs import Costs
 from search.hum.spans import find_spans
-from search.lines import lay_out
+from search.melody import lay_out
 
 CROP_FRAMES, BATCH, ROUNDS, DEGRADED_COPIES = 160, 32, 2, 3
 Example = tuple[np.ndarray, np.ndarray]  # cues, and each frame's target; NaN where it is unknown
@@ -58,7 +58,7 @@ def main() -> None:
         cues = onset_cues(track_pitch(degrade(singing.samples, rng)))
         synthetic.append((cues, target_of(starts / HOP_SECONDS, len(cues))))
     songs, real = dict(load_songs(args.data, args.work, "mir-qbsh", "ioacas")), []
-    for hum in recordings(args.data, "mir-qbsh") + recordings(args.data, "ioacas"):
+    for hum in takes(args.data, "mir-qbsh") + takes(args.data, "ioacas"):
         if hum.part == "fit":
             samples = hum.read()
             copies = [onset_cues(track_pitch(degrade(samples, rng))) for _ in range(DEGRADED_COPIES)]

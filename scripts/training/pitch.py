@@ -18,7 +18,7 @@ from dsp.sound.spectrum import HOP_SECONDS
 from dsp.voice.pitch import track_pitch
 from dsp.voice.salience import HARMONIC_BINS, MULTIPLES, PITCHES, REACHES, gather_evidence
 from playback.voice import CONTROL_RATE
-from scripts.training.corpus import arguments, read_table, recordings
+from scripts.training.corpus import arguments, read_table, takes
 from scripts.training.hardships import degrade, invented_singing
 from scripts.training.layers import ContextStack, fit, save_weights, seed_everything, weights_of
 
@@ -92,14 +92,14 @@ def main() -> None:
     rng, model = seed_everything(args.threads), PitchModel()
     rows = {row["query"]: row["pitches"] for row in read_table(args.data / "hums/mir-qbsh/pitch.tsv")}
     clips: list[Labelled] = []
-    for hum in recordings(args.data, "mir-qbsh"):
+    for hum in takes(args.data, "mir-qbsh"):
         if hum.part == "fit":
             labels = np.array(rows[hum.path.name].split(), float)
             clips.append((hum.read(), (np.arange(len(labels)) + 0.5) * 0.032, labels))
     pool = deque((example(clips, rng) for _ in range(100)), maxlen=200)
 
     def label_ioacas() -> None:
-        for hum in recordings(args.data, "ioacas"):
+        for hum in takes(args.data, "ioacas"):
             if hum.part == "fit":
                 curve = track_pitch(samples := hum.read(), weights_of(model))
                 sure = (curve.voicing > 0.7) & (curve.clarity > 0.5)

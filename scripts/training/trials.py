@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp import RATE
-from dsp.sound.phone_line import LINES, over_line
+from dsp.sound.phone_line import PHONE_LINES, over_line
 from dsp.voice.notes import Hum
 from dsp.voice.onsets import find_onsets
 from dsp.voice.pitch import PitchCurve, track_pitch
 from midi_library.storage.shard_file import read_shard, write_shard
-from scripts.training.corpus import Recording, recordings
+from scripts.training.corpus import Take, takes
 from scripts.training.hardships import degrade
 from scripts.training.songs import load_songs
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.matcher import Shard
 
 HUMMED = ("mir-qbsh", "ioacas")
@@ -31,20 +31,20 @@ class TrialCatalog(NamedTuple):
     shards: list[Shard]
     names: np.ndarray  # by song ID
 
-    def ids_of(self, recording: Recording) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.names, recording.songs))
+    def ids_of(self, take: Take) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.names, take.songs))
 
 
 def load_catalog(data: Path, work: Path, name: str) -> TrialCatalog:
     """One shard for each song set."""
-    method, shards, names = Tuned(), [], list[str]()
+    matcher, shards, names = Humming(), [], list[str]()
     for song_set in CATALOGS[name]:
         songs, folder = load_songs(data, work, song_set), work / f"{song_set}.shards"
         folder.mkdir(exist_ok=True)
         while not (
-            found := next(filter(None, (read_shard(path, method.signature) for path in folder.iterdir())), None)
+            found := next(filter(None, (read_shard(path, matcher.signature) for path in folder.iterdir())), None)
         ):
-            write_shard(folder, method.signature, method.build([melody for _, melody in songs]))
+            write_shard(folder, matcher.signature, matcher.build([melody for _, melody in songs]))
         shards.append(Shard(found, len(names) + np.arange(len(songs)), np.ones(len(songs), bool)))
         names += [stem for stem, _ in songs]
     return TrialCatalog(shards, np.array(names))
@@ -54,22 +54,22 @@ def only(catalog: TrialCatalog, song_ids: np.ndarray) -> list[Shard]:
     return [shard._replace(live=np.isin(shard.song_ids, song_ids)) for shard in catalog.shards]
 
 
-def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Recording, Hum]]:
-    """`line` is one of `LINES`; any other name seeds random hardships, with the hum's start often cut off.
+def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Take, Hum]]:
+    """`line` is one of `PHONE_LINES`; any other name seeds random hardships, with the hum's start often cut off.
 
     "brief" also leaves only a few seconds, as in the first searches of a call.
     """
-    chosen = [recording for recording in recordings(data, collection) if recording.part == part]
+    chosen = [take for take in takes(data, collection) if take.part == part]
     kept = work / f"{collection}-{part}-{line}.curves"
     if not kept.exists():
         rng = np.random.default_rng(zlib.crc32(line.encode()))
-        kept.write_bytes(pickle.dumps([_hear(recording.read(), line, rng) for recording in chosen]))
+        kept.write_bytes(pickle.dumps([_hear(take.read(), line, rng) for take in chosen]))
     curves = pickle.loads(kept.read_bytes())
-    return [(recording, Hum(curve, find_onsets(curve))) for recording, curve in zip(chosen, curves, strict=True)]
+    return [(take, Hum(curve, find_onsets(curve))) for take, curve in zip(chosen, curves, strict=True)]
 
 
 def _hear(samples: np.ndarray, line: str, rng: np.random.Generator) -> PitchCurve:
-    if line in LINES:
+    if line in PHONE_LINES:
         return track_pitch(over_line(samples, line, rng))
     # Nearly all of these hums open a phrase, and most open a song. Cutting in teaches a model not to count on that.
     start = int(rng.uniform(0.5, 0.25 * len(samples) / RATE) * RATE) if rng.random() < 0.7 else 0

@@ -13,9 +13,8 @@ import numpy as np
 from dsp.kernel import kernel
 from dsp.music.harmony import slices_of_sound, unit_rows, vectors_of
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
-from search.lines import Arrays
-from search.matcher import Ranking, Shard
-from search.sightings import Place, best_places, edges_of, ranking_of
+from search.matcher import Arrays, Ranking, Shard
+from search.sightings import Sighting, best_sightings, edges_of, ranking_of
 
 POOL, STRETCH = 4, 16  # slices in a coarse step; coarse steps that put up one candidate
 KEPT = 400  # candidates that are aligned in full: more is slower, and finds more in a large catalog
@@ -68,11 +67,11 @@ class Arrangements:
         beat, bar = on_the_beat(Timed(heard["start"], fine)), scores[:LEADERS].min(initial=1)
         gains = [_steady_gains(beat, shard, own, bar) for shard, own in zip(shards, aligned, strict=True)]
         usual = np.nanmedian(np.concatenate(gains)) if len(scores) else 0  # most leaders are other music
-        places: list[Place] = []
+        sightings: list[Sighting] = []
         for shard, own, gain in zip(shards, aligned, gains, strict=True):
             leads = own.scores + STEADY_SHARE * np.nan_to_num(gain - usual) - even
-            places += best_places(shard, own.songs, ODDS_PER_LEAD * leads, own.starts, top, own.ends)
-        return ranking_of(places, 0, "arrangement")
+            sightings += best_sightings(shard, own.songs, ODDS_PER_LEAD * leads, own.starts, top, own.ends)
+        return ranking_of(sightings, 0, "arrangement")
 
 
 def _even_odds_score(scores: np.ndarray, query: np.ndarray, stored_slices: int) -> float:

@@ -1,6 +1,6 @@
 """Local alignment of a hum's spans with a song's notes, by dynamic programming.
 
-Row `i` holds the best paths that have used the hum up to onset `i`; column `j`, those that end on note `j`. Each cell
+Row `i` holds the best paths that have used the hum up to onset `i`; column `j`, those that end on note `j`. Each entry
 also carries the key and tempo of its path, which follow the singer note by note, so no key or tempo is searched for.
 A row depends on earlier rows only, which lets the inner loop run over many notes, and many songs, side by side.
 """
@@ -19,7 +19,7 @@ BLOCK_NOTES = 400  # aligned together; about what stays in the fastest cache
 REPEAT_MARGIN = 0.5  # of passages that score this much alike, the earliest is taken
 BARRED = 1e4
 FRESH, JUMPED = -1, -2  # moves that open a path; other moves are `span * MOST_MERGED + merged - 1`
-SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)  # a cell; its doubt starts at 1, and falls as key and tempo settle
+SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)  # an entry; its doubt starts at 1, and falls as key and tempo settle
 f32 = np.float32
 
 
@@ -42,7 +42,7 @@ class Path(NamedTuple):
 
 
 class Aligner:
-    """Aligns one hum with passages, each given as a (first, after last) pair of places in some `Notes`."""
+    """Aligns one hum with passages, each given as a (first, after last) pair of indexes in some `Notes`."""
 
     def __init__(self, spans: Spans, costs: Costs) -> None:
         self._hum = (spans.first, spans.last, price_spans(spans, costs))
@@ -119,19 +119,19 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
 
 @kernel(fastmath=True, nogil=True, error_model="numpy")
 def _advance(
-    cells: np.ndarray, earlier: np.ndarray, priced: np.ndarray, span: np.ndarray, move: int, costs: Costs
+    row: np.ndarray, earlier: np.ndarray, priced: np.ndarray, span: np.ndarray, move: int, costs: Costs
 ) -> None:
-    """Offer every cell of a row the path that takes one span as the notes which end in its column.
+    """Offer every entry of a row the path that takes one span as the notes which end in its column.
 
     Every value is float32 and every choice is a select, so that the loop compiles to wide instructions.
     """
     sung, length, gain, pitch_price, long_price, short_price = span[0], span[1], span[2], span[3], span[4], span[5]
     key_follow, back, zero, one = span[7], np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
-    for n in range(cells.shape[1] - MOST_MERGED):
+    for n in range(row.shape[1] - MOST_MERGED):
         j = np.uint64(n + MOST_MERGED)
         i = j - back
         score, key, tempo, doubt = earlier[SCORE, i], earlier[KEY, i], earlier[TEMPO, i], earlier[DOUBT, i]
-        held = cells[SCORE, j], cells[KEY, j], cells[TEMPO, j], cells[DOUBT, j], cells[MOVE, j]
+        held = row[SCORE, j], row[KEY, j], row[TEMPO, j], row[DOUBT, j], row[MOVE, j]
         off, late = sung - priced[0, j] - key, length - priced[1, j] - tempo
         wrong = _least(abs(off), abs(abs(off) - f32(12)) + f32(costs.octave)) * priced[3, j]
         cost = pitch_price * _clip(wrong - f32(costs.pitch_free), zero, f32(costs.pitch_cap))
@@ -147,11 +147,11 @@ def _advance(
         tempo_follow = telling * _clip(doubt, f32(costs.tempo_follow), one)
         tempo += _pick(opening, late, tempo_follow * _clip(late, -late_limit, late_limit))
         better = score > held[0]
-        cells[SCORE, j] = _pick(better, score, held[0])
-        cells[KEY, j] = _pick(better, key, held[1])
-        cells[TEMPO, j] = _pick(better, tempo, held[2])
-        cells[DOUBT, j] = _pick(better, doubt * f32(costs.settling), held[3])
-        cells[MOVE, j] = _pick(better, f32(move), held[4])
+        row[SCORE, j] = _pick(better, score, held[0])
+        row[KEY, j] = _pick(better, key, held[1])
+        row[TEMPO, j] = _pick(better, tempo, held[2])
+        row[DOUBT, j] = _pick(better, doubt * f32(costs.settling), held[3])
+        row[MOVE, j] = _pick(better, f32(move), held[4])
 
 
 @kernel(fastmath=True)
@@ -173,7 +173,7 @@ def _clip(value: np.float32, low: np.float32, high: np.float32) -> np.float32:
 def _fill(
     table: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, spans: np.ndarray, priced: np.ndarray, costs: Costs
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (each column's best score, the best cell before each row).
+    """Returns (each column's best score, the best entry before each row).
 
     A table with a row for every onset is kept whole and allows jumps. A shorter one is reused as a ring.
     """

@@ -9,11 +9,11 @@ class Effort(NamedTuple):
     window_notes: tuple[int, ...]  # lengths of the hum's windows; more than a song's, since a hum gains and loses notes
     compared: int  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
     neighbours: int  # kept for each window; odd, so that every parent in their heap has two children
-    aligned_cells: float  # song notes times hum onsets
+    aligned_pairs: float  # song notes times hum onsets
     finalists: int  # lines that are aligned in full, with jumps
 
 
 GLANCE = Effort("glance", 10, (7, 11, 12, 13), 150_000, 7, 100_000, 12)
 THOROUGH = Effort("thorough", 0, tuple(range(5, 15)), 800_000, 63, 1_000_000, 30)
-SCAN = THOROUGH._replace(aligned_cells=float("inf"))  # every note, with no index
+SCAN = THOROUGH._replace(aligned_pairs=float("inf"))  # every note, with no index
 SETTLED_ODDS = 5.0  # in log odds; a glance that is less sure than this is followed by a thorough search

@@ -1,4 +1,4 @@
-"""The default method: hear, look up windows, align the proposed passages, and align the best in full."""
+"""The humming matcher: hear, look up windows, align the proposed passages, and align the best in full."""
 
 import zlib
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ from search.hum.screening import may_be_tuneless, refusal_of
 from search.hum.spans import find_spans
 from search.hum.window_index import build_index, find_neighbours
 from search.hum.windows import draw_hum, encode
-from search.lines import Arrays, lay_out
-from search.matcher import Candidate, Ranking, Shard, best_of_each
+from search.matcher import Arrays, Candidate, Ranking, Shard, best_of_each
+from search.melody import lay_out
 
 LAYOUT = 1  # raise it when the arrays of the index change
 SPARE_LINES = 10  # finalists beyond the songs asked for, since some are further lines or versions of one song
@@ -39,8 +39,8 @@ class Finalist(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tuned:
-    name, feature, shard_rows = "tuned", "melody", 4_000_000
+class Humming:
+    name, feature, shard_rows = "tuned", "melody", 4_000_000  # `--method` and the data folder know it by that name
     costs: Costs = field(default_factory=Costs)
     filter_strength: float = FILTER_STRENGTH
     efforts: tuple[Effort, ...] = GLANCE, THOROUGH
@@ -96,7 +96,7 @@ class Tuned:
         pictures, firsts = draw_hum(hum.notes, effort.window_notes)
         neighbours = find_neighbours(encode(pictures, self._encoder, "hum"), shards, self._encoder, effort)
         votes = distinctive_votes(neighbours.fits, self.filter_strength)
-        return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_cells / len(hum.edges)))
+        return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_pairs / len(hum.edges)))
 
     def finalists(
         self, hum: Hum, aligner: Aligner, shards: Sequence[Shard], effort: Effort, count: int
@@ -117,7 +117,7 @@ class Tuned:
 
 
 def _fits_whole(hum: Hum, shards: Sequence[Shard], effort: Effort) -> bool:
-    return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_cells
+    return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_pairs
 
 
 def _odds_of(finalists: list[Finalist], cues: np.ndarray, effort: Effort) -> np.ndarray:

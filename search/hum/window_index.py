@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import kernel
+from dsp.kernel import kernel, usable_cores
 from dsp.network import Weights
-from search.cores import usable_cores
 from search.hum.cells import BLOCK, CODE_SCALE, DIMENSIONS, QUERY_SCALE, cell_count, nearest_cells, to_blocks, to_codes
 from search.hum.effort import Effort
 from search.hum.windows import draw, encode, song_windows
-from search.lines import Arrays
-from search.matcher import Shard
+from search.matcher import Arrays, Shard
 
 FILING_GROUPS = 2  # groups tried when a window is filed: more finds a slightly better cell, and slows an import
 PROBING_GROUPS = 8
@@ -22,7 +20,7 @@ ENCODED_AT_ONCE = 2048
 
 
 class Neighbours(NamedTuple):
-    """For each hum window its nearest song windows, in no order. Places that found none have a shard of -1."""
+    """For each hum window its nearest song windows, in no order. Slots that found none have a shard of -1."""
 
     fits: np.ndarray  # cosines
     shards: np.ndarray
@@ -56,16 +54,16 @@ def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weigh
     cells = nearest_cells(vectors, weights, PROBING_GROUPS, probes)
     queries = np.rint(vectors * QUERY_SCALE).astype(np.int16)
     fits = np.full((len(vectors), effort.neighbours), -CODE_SCALE * QUERY_SCALE, np.int16)
-    places = np.full(fits.shape, -1)
+    windows = np.full(fits.shape, -1)
     # Best cells first, to raise the bar early; then cell by cell, so that windows which share one find it in the cache.
     visits = np.argsort(cells + cell_count(weights) * (np.arange(probes) > 0), axis=None)
     for number, (arrays, _, live) in enumerate(shards):
         index = arrays["codes"], arrays["cell_edges"], arrays["window_notes"], arrays["song_edges"]
-        _scan(queries, cells, visits, *index, live[: 0 if live.all() else None], number << 32, fits, places)
-    numbers, notes = places >> 32, np.zeros(fits.shape, np.int64)
+        _scan(queries, cells, visits, *index, live[: 0 if live.all() else None], number << 32, fits, windows)
+    numbers, notes = windows >> 32, np.zeros(fits.shape, np.int64)
     for number, shard in enumerate(shards):
-        own = (numbers == number) & (places >= 0)
-        notes[own] = shard.arrays["window_notes"][places[own] & 0xFFFFFFFF]
+        own = (numbers == number) & (windows >= 0)
+        notes[own] = shard.arrays["window_notes"][windows[own] & 0xFFFFFFFF]
     return Neighbours(fits / np.float32(CODE_SCALE * QUERY_SCALE), numbers, notes)
 
 
@@ -81,9 +79,9 @@ def _scan(
     live: np.ndarray,
     base: int,
     fits: np.ndarray,
-    places: np.ndarray,
+    windows: np.ndarray,
 ) -> None:
-    """Improve each query's heap of `fits` and `places`. An empty `live` means that every song is."""
+    """Improve each query's heap of `fits` and `windows`. An empty `live` means that every song is."""
     sums, flat, u = np.empty(BLOCK, np.int16), codes.ravel(), np.uint64
     for visit in visits:
         query, cell = visit // cells.shape[1], cells[visit // cells.shape[1], visit % cells.shape[1]]
@@ -110,15 +108,15 @@ def _scan(
                 if sums[u(window) % u(BLOCK)] > fits[query, 0] and (
                     len(live) == 0 or live[np.searchsorted(song_edges, window_notes[window], side="right") - 1]
                 ):
-                    _replace_least(fits, places, query, sums[window % BLOCK], base + window)
+                    _replace_least(fits, windows, query, sums[window % BLOCK], base + window)
 
 
 @kernel(nogil=True, inline="always")
-def _replace_least(fits: np.ndarray, places: np.ndarray, row: int, fit: int, place: int) -> None:
+def _replace_least(fits: np.ndarray, windows: np.ndarray, row: int, fit: int, window: int) -> None:
     parent = 0
     while 2 * parent + 2 < fits.shape[1]:
         child = 2 * parent + 1 + (fits[row, 2 * parent + 2] < fits[row, 2 * parent + 1])
         if fits[row, child] >= fit:
             break
-        fits[row, parent], places[row, parent], parent = fits[row, child], places[row, child], child
-    fits[row, parent], places[row, parent] = fit, place
+        fits[row, parent], windows[row, parent], parent = fits[row, child], windows[row, child], child
+    fits[row, parent], windows[row, parent] = fit, window

@@ -9,12 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.kernel import kernel
+from dsp.kernel import bit_count, kernel
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
-from search.bits import bit_count
-from search.lines import Arrays
-from search.matcher import Ranking, Shard, best_of_each
-from search.sightings import Place, best_places, edges_of, raised_bar, ranking_of
+from search.matcher import Arrays, Ranking, Shard, best_of_each
+from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
 
 ROWS, STRIDE, KEY_BYTES = 3, 4, 8
 OCCURRENCES = 14  # each piece votes for the suffixes that share most of it
@@ -59,7 +57,7 @@ class Fingerprints:
         query = np.ascontiguousarray(codes[: frames * PHASES].reshape(frames, PHASES, ROWS).transpose(1, 2, 0))
         if np.count_nonzero(query[0].any(axis=0)) < LEAST_FRAMES:
             return Ranking(via="recording")
-        places: list[Place] = []
+        sightings: list[Sighting] = []
         for shard in shards:
             rows, edges = shard.arrays["rows"], shard.arrays["song_edges"]
             starts = _scanned(query, rows) if scan else _leaders(query, shard.arrays)
@@ -68,8 +66,8 @@ class Fingerprints:
             seconds = (starts / PHASES - edges[songs]) * FRAME_SECONDS
             apart = leads[best_of_each(starts // (3 * PHASES), leads)]
             bar = raised_bar(EVEN_ODDS_LEAD, HIGHEST_BAR, apart, DECOY_RANK)
-            places += best_places(shard, songs, ODDS_PER_LEAD * (leads - bar), seconds, top)
-        return ranking_of(places, len(codes) * FRAME_SECONDS / PHASES + 0.2, "recording")
+            sightings += best_sightings(shard, songs, ODDS_PER_LEAD * (leads - bar), seconds, top)
+        return ranking_of(sightings, len(codes) * FRAME_SECONDS / PHASES + 0.2, "recording")
 
 
 def _leaders(query: np.ndarray, arrays: Arrays) -> np.ndarray:

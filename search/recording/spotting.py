@@ -9,7 +9,7 @@ from dsp import RATE
 from dsp.music.peaks import FRAME_SECONDS
 from dsp.network import sigmoid
 from search.matcher import Shard
-from search.recording.under_speech import sight
+from search.recording.under_speech import find_glimpses
 
 WINDOW_SECONDS, STEP_SECONDS = 12, 4
 LEAST_ODDS = 0.0
@@ -50,8 +50,8 @@ def _windows(blocks: Iterable[np.ndarray]) -> Iterator[tuple[float, np.ndarray]]
 
 
 def _best_piece(window: np.ndarray, began: float, shards: Sequence[Shard]) -> Stretch | None:
-    sightings = [(own, int(shard.song_ids[own.song])) for shard, found in sight(window, shards) for own in found]
-    best, song_id = max(sightings, key=lambda pair: pair[0].odds, default=(None, 0))
+    glimpses = [(own, int(shard.song_ids[own.song])) for shard, found in find_glimpses(window, shards) for own in found]
+    best, song_id = max(glimpses, key=lambda pair: pair[0].odds, default=(None, 0))
     if best is None or best.odds < LEAST_ODDS:
         return None
     # The run of frames with the most evidence.

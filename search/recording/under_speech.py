@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp import RATE
-from dsp.kernel import kernel
+from dsp.kernel import bit_count, kernel
 from dsp.music.peaks import FRAME_SECONDS, HOP, PEAK_MAP, Holes, find_holes, unpacked
-from search.bits import bit_count
-from search.lines import Arrays
-from search.matcher import Ranking, Shard
-from search.sightings import Place, best_places, edges_of, raised_bar, ranking_of
+from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
+from search.matcher import Arrays, Ranking, Shard
 
 SKIP, WORDS = 4, PEAK_MAP.shape[0]
 LEAST_SHARE = 0.42  # of the query's peaks that a place must hold; lower finds fainter music, and skips less
@@ -28,9 +26,9 @@ EVEN_ODDS_FIT, ODDS_PER_FIT = 0.18, 60.0
 HIGHEST_BAR, DECOY_RANK = 0.29, 13
 
 
-class Sighting(NamedTuple):
+class Glimpse(NamedTuple):
     song: int  # within the shard
-    odds: float  # until `sight` has set the bar, the correlation itself
+    odds: float  # until `find_glimpses` has set the bar, the correlation itself
     start_seconds: float
     evidence: np.ndarray  # for each frame of the query, how much it speaks for this place
 
@@ -50,14 +48,14 @@ class UnderSpeech:
         return {"peaks": peaks, "pooled": pooled, "song_edges": edges}
 
     def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
-        places: list[Place] = []
-        for shard, sightings in sight(samples, shards):
-            songs, odds, starts = (np.array([sighting[n] for sighting in sightings]) for n in range(3))
-            places += best_places(shard, songs, odds, starts, top)
-        return ranking_of(places, len(samples) / RATE, "recording")
+        sightings: list[Sighting] = []
+        for shard, glimpses in find_glimpses(samples, shards):
+            songs, odds, starts = (np.array([own[n] for own in glimpses]) for n in range(3))
+            sightings += best_sightings(shard, songs, odds, starts, top)
+        return ranking_of(sightings, len(samples) / RATE, "recording")
 
 
-def sight(samples: np.ndarray, shards: Sequence[Shard]) -> Iterator[tuple[Shard, list[Sighting]]]:
+def find_glimpses(samples: np.ndarray, shards: Sequence[Shard]) -> Iterator[tuple[Shard, list[Glimpse]]]:
     """The likeliest places in each shard that has any. The sound is framed twice, half a frame apart."""
     readings = [(late / RATE, find_holes(samples[late:])) for late in (0, HOP // 2) if len(samples) > late]
     for shard in shards:
@@ -80,7 +78,7 @@ def matching_offsets(query: np.ndarray, arrays: Arrays, least: int, *, skip: boo
     return np.c_[offsets, counts][counts >= least]
 
 
-def _check(holes: Holes, late: float, shard: Shard) -> Iterator[Sighting]:
+def _check(holes: Holes, late: float, shard: Shard) -> Iterator[Glimpse]:
     total, frames, edges = int(np.bitwise_count(holes.peaks).sum()), len(holes.peaks), shard.arrays["song_edges"]
     if total < LEAST_PEAKS:
         return
@@ -98,7 +96,7 @@ def _check(holes: Holes, late: float, shard: Shard) -> Iterator[Sighting]:
             fit *= min(1, frames / USUAL_FRAMES) ** 0.5
             seconds = (offsets[n] - MARGIN_FRAMES - edges[songs[n]]) * FRAME_SECONDS - late
             evidence = agreement - EVEN_ODDS_FIT * np.sqrt(energies[0] * np.maximum(energies[1], 0.1 * energies[0]))
-            yield Sighting(int(songs[n]), float(fit), float(seconds), evidence)
+            yield Glimpse(int(songs[n]), float(fit), float(seconds), evidence)
 
 
 def _centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -124,15 +122,15 @@ def _counts(
 ) -> np.ndarray:
     """The peaks in common at the four offsets of each block, which are counted together to share their loads."""
     counts, flat, row = np.empty((len(blocks), SKIP), np.int64), peaks.ravel(), np.uint64(WORDS)
-    cells = (frames * WORDS + words).astype(np.uint64)
+    firsts = (frames * WORDS + words).astype(np.uint64)
     for place in range(len(blocks)):
         a = b = c = d = np.uint64(0)
         stored = flat[blocks[place] * SKIP * WORDS :]
         for n in range(len(masks)):
-            cell, mask = cells[n], masks[n]
-            a += bit_count(stored[cell] & mask)
-            b += bit_count(stored[cell + row] & mask)
-            c += bit_count(stored[cell + row + row] & mask)
-            d += bit_count(stored[cell + row + row + row] & mask)
+            word, mask = firsts[n], masks[n]
+            a += bit_count(stored[word] & mask)
+            b += bit_count(stored[word + row] & mask)
+            c += bit_count(stored[word + row + row] & mask)
+            d += bit_count(stored[word + row + row + row] & mask)
         counts[place, 0], counts[place, 1], counts[place, 2], counts[place, 3] = a, b, c, d
     return counts.ravel()

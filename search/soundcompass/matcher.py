@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.voice.soundcompass import transcribe
-from search.lines import Arrays, lay_out
-from search.matcher import Candidate, Ranking, Shard
+from search.matcher import Arrays, Candidate, Ranking, Shard
+from search.melody import lay_out
 from search.soundcompass.features import HUM_SLIDE_UNITS, Windows, cut_windows
 from search.soundcompass.merging import just_play, merge_distinctive
 

@@ -13,8 +13,7 @@ import soundfile
 
 from dsp.sound.files import write_wav
 from humline.cli import main
-from ivr.record import CallRecord
-from ivr.records.call_log import CallLog
+from ivr.records.call_log import CallLog, CallRecord
 from midi_library.answer import Hit
 from tests.support import HUMLINE, hum, one_line_error, rows, run, song_named, write_song
 

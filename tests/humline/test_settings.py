@@ -2,8 +2,8 @@ import pytest
 
 from humline.setting_sources import data_folder
 from humline.settings import load_settings, with_secrets
+from ivr import ServiceError
 from ivr.engine.prompts import load_wording
-from ivr.errors import ServiceError
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from dsp import RATE
 from dsp.sound.phone_line import rms
 from dsp.sound.spectrum import to_hertz
-from playback.errors import PlaybackError
+from playback import PlaybackError
 from playback.mastering import LEVEL, master
 from playback.player import play_song
 from playback.speech import Espeak

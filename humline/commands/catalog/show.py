@@ -14,7 +14,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> None:
     from midi_library.midi.lyrics import words_at
-    from midi_library.sections import section_fields
+    from midi_library.song import section_fields
     from search.melody import lines_of
 
     store = context.catalog.store

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
+from ivr import ServiceError
 from ivr.address import LOOPBACK, Address
-from ivr.errors import ServiceError
 from ivr.worker.stale_ports import QUIET_SECONDS, StalePorts
 
 

@@ -13,14 +13,13 @@ from search.hum.align import REPEAT_MARGIN, Aligner, Notes
 from search.hum.cells import nearest_cells
 from search.hum.costs import Costs
 from search.hum.effort import GLANCE, SCAN, THOROUGH
-from search.hum.matcher import Tuned
+from search.hum.matcher import Humming
 from search.hum.proposals import distinctive_votes
 from search.hum.spans import find_spans
 from search.hum.window_index import find_neighbours
 from search.hum.windows import draw, encode, song_windows
-from search.lines import lay_out
 from search.matcher import Shard
-from search.melody import MELODY_NOTE
+from search.melody import MELODY_NOTE, lay_out
 from tests.support import hum, invented_tune, song_named, tone
 
 
@@ -37,11 +36,11 @@ def many():
     """Too many songs to align them all, in two shards."""
     melodies = [melody_of(seed) for seed in range(1200)]
     halves = np.arange(1200).reshape(2, -1)
-    return melodies, [Shard(Tuned().build([melodies[n] for n in ids]), ids, np.ones(600, bool)) for ids in halves]
+    return melodies, [Shard(Humming().build([melodies[n] for n in ids]), ids, np.ones(600, bool)) for ids in halves]
 
 
 def best(shards, samples):
-    ranking = Tuned().rank(samples, shards, 5)
+    ranking = Humming().rank(samples, shards, 5)
     return ranking.status(), ranking.candidates[0].song_id, ranking.candidates[0].start_note
 
 
@@ -86,7 +85,7 @@ def test_tunes_that_are_not_in_the_catalog_are_not_matches(many):
 
 def test_a_glance_settles_a_clear_hum_and_leaves_a_doubtful_one_to_the_thorough_search(many):
     def odds(notes, *efforts):
-        return [own.odds for own in Tuned(efforts=efforts).rank(perform(notes), many[1], 5).candidates]
+        return [own.odds for own in Humming(efforts=efforts).rank(perform(notes), many[1], 5).candidates]
 
     clear, brief, absent = many[0][42][30:54], many[0][42][30:37], melody_of(5000)[:24]
     assert odds(clear, GLANCE, THOROUGH) == odds(clear, GLANCE) != odds(clear, THOROUGH)
@@ -96,7 +95,7 @@ def test_a_glance_settles_a_clear_hum_and_leaves_a_doubtful_one_to_the_thorough_
 
 def test_a_removed_song_is_never_proposed(many):
     melodies, (first, second) = many
-    ranking = Tuned().rank(perform(melodies[42][30:54]), [first._replace(live=first.song_ids != 42), second], 25)
+    ranking = Humming().rank(perform(melodies[42][30:54]), [first._replace(live=first.song_ids != 42), second], 25)
     assert len(ranking.candidates) >= 25
     assert 42 not in [candidate.song_id for candidate in ranking.candidates]
 
@@ -138,10 +137,10 @@ def test_every_built_in_tune_is_found(demo):
 
 
 def test_one_more_song_in_a_small_catalog_hardly_moves_the_odds(many):
-    (melodies, (shard, _)), method = many, Tuned(efforts=(SCAN,))
+    (melodies, (shard, _)), matcher = many, Humming(efforts=(SCAN,))
     heard = hear(perform(melodies[0][30:42]))
     odds = [
-        method.rank_hum(heard, [shard._replace(live=shard.song_ids < n)], 1).candidates[0].odds for n in range(20, 130)
+        matcher.rank_hum(heard, [shard._replace(live=shard.song_ids < n)], 1).candidates[0].odds for n in range(20, 130)
     ]
     assert np.abs(np.diff(odds)).max() < 1
 
