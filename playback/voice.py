@@ -40,18 +40,24 @@ def sing(
     gate = _smooth(np.where(until_next < gap, dip, 1.0) * sounding, 0.03)
     loudness = gate * rng.lognormal(0, 0.25, len(starts))[note] * np.exp(-np.maximum(since, 0) * rng.uniform(0, 1))
 
-    hertz = to_hertz(curve)
+    hiss = rng.uniform(0.01, 0.06) * loudness + (0.12 * (until_next < 0.025) if style == "ta" else 0)
+    samples = sound_of_voice(curve, loudness, hiss, note, style, rng)
+    return Singing(samples, np.where(gate > 0.15, curve, np.nan))
+
+
+def sound_of_voice(
+    curve: np.ndarray, loudness: np.ndarray, hiss: np.ndarray, note: np.ndarray, style: Style, rng: np.random.Generator
+) -> np.ndarray:
+    """Each array has a value for every moment at `CONTROL_RATE`. The vowel changes with `note`, which counts up."""
+    hertz, clock = to_hertz(curve), np.arange(len(curve)) / CONTROL_RATE
     strengths = _harmonic_strengths(hertz, note, style, rng) * _smooth(loudness, 0.02)
     time = np.arange(len(clock) * RATE // CONTROL_RATE) / RATE
     phase = (2 * np.pi * (np.cumsum(np.interp(time, clock, hertz)) / RATE % 1)).astype(np.float32)
     samples = np.zeros(len(time))
     for number, strength in enumerate(strengths, 1):
         samples += np.interp(time, clock, strength) * np.sin(number * phase + np.float32(rng.uniform(0, 6)))
-
-    hiss = rng.uniform(0.01, 0.06) * loudness + (0.12 * (until_next < 0.025) if style == "ta" else 0)
     samples += samples.std() * np.interp(time, clock, hiss) * rng.standard_normal(len(time))
-    samples *= 0.5 / (np.abs(samples).max() + 1e-9)
-    return Singing(samples.astype(np.float32), np.where(gate > 0.15, curve, np.nan))
+    return (samples * 0.5 / (np.abs(samples).max() + 1e-9)).astype(np.float32)
 
 
 def hum_melody(notes: np.ndarray, rng: np.random.Generator, style: Style = "ta", centre: float = 57.3) -> np.ndarray:

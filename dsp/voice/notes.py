@@ -7,12 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.network import load_weights
 from dsp.sound.spectrum import HOP_SECONDS
+from dsp.voice.evidence import gather_evidence
+from dsp.voice.model import judge
 from dsp.voice.onsets import Onsets, find_onsets
-from dsp.voice.pitch import PitchCurve, track_pitch
+from dsp.voice.pitch import PitchCurve, follow_pitch
 
 SURE_ONSET = 0.45  # above this chance an onset opens a note of the transcription
 ATTACK_FRAMES = 6  # singers slide into a note, so its opening counts for less
+
+BLIP_FRAMES = 10  # a voice that is heard for less at a stretch may be the background
 
 NOTE = np.dtype([("start", "f4"), ("seconds", "f4"), ("pitch", "f4"), ("chance", "f4")])
 
@@ -21,11 +26,12 @@ NOTE = np.dtype([("start", "f4"), ("seconds", "f4"), ("pitch", "f4"), ("chance",
 class Hum:
     curve: PitchCurve
     onsets: Onsets
+    music: float = 0.0  # the chance that music is playing, with the voice or without one
 
     @cached_property
     def weights(self) -> np.ndarray:
         """How much each frame's pitch is to be believed."""
-        loudness = np.clip(self.curve.levels[:, 4] + 0.7, 0.2, 1)
+        loudness = np.clip(self.curve.loudness + 0.7, 0.2, 1)
         return (self.curve.voicing * self.curve.voiced * self.curve.clarity * loudness).astype(np.float32)
 
     @cached_property
@@ -47,10 +53,19 @@ class Hum:
         notes["chance"] = self.onsets.chances[sure]
         return notes
 
+    @cached_property
+    def sung(self) -> tuple[float, float] | None:
+        """The seconds at which the singing begins and ends, leaving out blips. None if nobody sings."""
+        held = np.flatnonzero(np.correlate(np.pad(self.curve.voiced, BLIP_FRAMES), np.ones(BLIP_FRAMES)) == BLIP_FRAMES)
+        return ((held[0] - BLIP_FRAMES) * HOP_SECONDS, held[-1] * HOP_SECONDS) if len(held) else None
+
 
 def hear(samples: np.ndarray) -> Hum:
-    curve = track_pitch(samples)
-    return Hum(curve, find_onsets(curve))
+    """Follow the nearest voice. Time and memory grow with the sound's length, about 1 MB a second."""
+    evidence = gather_evidence(samples)
+    judgement = judge(evidence, load_weights("dsp", "hearing"))
+    curve = follow_pitch(judgement, evidence.loudness)
+    return Hum(curve, find_onsets(curve, judgement.onsets), judgement.music)
 
 
 @kernel(nogil=True)

@@ -1,11 +1,10 @@
-"""Where notes may begin. A small model weighs dips in loudness, changes of sound and moves in pitch."""
+"""Where notes may begin. The hearing model gives each frame a chance, and its peaks are taken."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.network import Weights, context_stack, load_weights, sigmoid
 from dsp.voice.pitch import PitchCurve
 
 SPACING_FRAMES = 4  # no other onset within 64 ms
@@ -19,10 +18,9 @@ class Onsets(NamedTuple):
     chances: np.ndarray  # that each one opens a note
 
 
-def find_onsets(curve: PitchCurve, weights: Weights | None = None) -> Onsets:
+def find_onsets(curve: PitchCurve, chances: np.ndarray) -> Onsets:
     """Every plausible onset, doubtful ones included: the melody that is being matched settles the doubt."""
-    weights = weights or load_weights("dsp", "onsets")
-    chances = sigmoid(context_stack(onset_cues(curve), weights, "onsets")[:, 0])
+    chances = chances.copy()
     frames = _peaks(chances, LEAST_CHANCE)
     glides = _peaks(_pitch_moves(curve), GLIDE_SEMITONES)
     glides = glides[np.abs(glides[:, None] - frames).min(axis=1, initial=len(chances)) > SPACING_FRAMES]
@@ -31,21 +29,6 @@ def find_onsets(curve: PitchCurve, weights: Weights | None = None) -> Onsets:
     ends = np.minimum(np.append(frames[1:], len(chances)), frames + 12)
     frames = frames[voiced_before[ends] - voiced_before[frames] >= LEAST_VOICED_FRAMES]
     return Onsets(frames, chances[frames])
-
-
-def onset_cues(curve: PitchCurve) -> np.ndarray:
-    """Shaped (frames, 18)."""
-    clock = np.arange(len(curve.pitches))
-    known = curve.voiced if curve.voiced.any() else slice(None)
-    pitches = np.interp(clock, clock[known], curve.pitches[known])
-    moves = np.tanh(
-        [(pitches.take(clock + n, mode="clip") - pitches.take(clock - n, mode="clip")) / 2 for n in (1, 3, 7)]
-    )
-    rise = np.diff(curve.levels[:, 4:6], axis=0, prepend=curve.levels[:1, 4:6]) * 4
-    cues = np.c_[
-        curve.levels, rise, curve.voicing, curve.clarity, curve.voicing * curve.clarity, moves.T, np.abs(moves).T
-    ]
-    return cues.astype(np.float32)
 
 
 def _peaks(values: np.ndarray, least: float) -> np.ndarray:

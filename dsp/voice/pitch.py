@@ -5,45 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.network import Weights, context_stack, load_weights, sigmoid
-from dsp.voice.salience import PITCHES, STEPS_PER_SEMITONE, gather_evidence, salience
+from dsp.voice.evidence import PITCHES, STEPS_PER_SEMITONE, STRIDE
+from dsp.voice.model import Judgement, pitches_near
 
-GLIDE_COST = 0.8  # for each semitone moved: higher ignores more stray frames, and lags behind more real leaps
-LEAP_COST = 9.0  # the most that any move costs
+GLIDE_COST = 0.4  # for each semitone moved: higher ignores more stray frames, and lags behind more real leaps
+LEAP_COST = 4.5  # the most that any move costs
 COMFORT_SEMITONES = 8.0  # a singer strays this far from their median for free
-STRAY_COST = 0.3  # a frame and a semitone beyond that: higher mends more octave errors, and folds more wide tunes
+LEAP_SEMITONES = 4.0
+STRAY_COST = 0.3  # a step and a semitone beyond that: higher mends more octave errors, and folds more wide tunes
 
 
 class PitchCurve(NamedTuple):
     pitches: np.ndarray  # the best guess in every frame, voiced or not
     voicing: np.ndarray  # the chance that someone is singing
     clarity: np.ndarray  # the chance that the pitch is right, if they are
-    levels: np.ndarray  # `Evidence.levels`
+    loudness: np.ndarray  # `Evidence.loudness`
 
     @property
     def voiced(self) -> np.ndarray:
         return self.voicing > 0.5
 
 
-def track_pitch(samples: np.ndarray, weights: Weights | None = None) -> PitchCurve:
-    """Follow the pitch of a sound. Time and memory grow with its length, about 2 MB a second."""
-    weights = weights or load_weights("dsp", "pitch")
-    evidence = gather_evidence(samples)
-    log_chances, peaks = salience(evidence, weights)
-    cues = np.c_[peaks, evidence.levels, np.exp(log_chances.max(axis=1))]
-    voicing = sigmoid(context_stack(cues, weights, "voicing")[:, 0])
-
+def follow_pitch(judgement: Judgement, loudness: np.ndarray) -> PitchCurve:
+    log_chances, voicing = judgement.log_chances, judgement.voicing[::STRIDE]
     path = _best_path(log_chances * voicing[:, None])
     if (voicing > 0.5).any():
         astray = np.abs(PITCHES - np.median(PITCHES[path[voicing > 0.5]])) - COMFORT_SEMITONES
         leaning = (STRAY_COST * np.clip(astray, 0, 12)).astype(np.float32)
         path = _best_path((log_chances - leaning) * voicing[:, None])
+    pitches, clarity = pitches_near(np.exp(log_chances), path)
 
-    near = np.clip(path[:, None] + np.arange(-2, 3), 0, len(PITCHES) - 1)
-    chances = np.exp(np.take_along_axis(log_chances, near, axis=1)) + 1e-9
-    clarity = chances.sum(axis=1)
-    pitches = (chances * PITCHES[near]).sum(axis=1) / clarity
-    return PitchCurve(pitches.astype(np.float32), voicing, np.minimum(clarity, 1), evidence.levels)
+    # A frame between two steps lies between their pitches, unless those are a leap apart.
+    steps, known = np.arange(len(loudness)) / STRIDE, np.arange(len(path))
+    between, before = np.interp(steps, known, pitches), pitches[steps.astype(int)]
+    pitches = np.where(np.abs(between - before) < LEAP_SEMITONES / STRIDE, between, before).astype(np.float32)
+    return PitchCurve(pitches, judgement.voicing, np.interp(steps, known, clarity).astype(np.float32), loudness)
 
 
 @kernel(nogil=True)

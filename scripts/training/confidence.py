@@ -19,7 +19,7 @@ from scripts.training.layers import fit, save_weights, seed_everything, weights_
 from scripts.training.trials import HUMMED, load_catalog, load_hums, only
 from search.hum.align import Aligner
 from search.hum.costs import Costs
-from search.hum.effort import GLANCE, SCAN, THOROUGH
+from search.hum.effort import SCAN
 from search.hum.matcher import Humming
 from search.hum.screening import refusal_of
 from search.hum.spans import find_spans
@@ -38,9 +38,9 @@ def run_trials(data: Path, work: Path, part: str, lines: tuple[str, ...]) -> Ite
                 continue
             aligner, true_ids = Aligner(find_spans(hum), Costs()), large.ids_of(take)
             few = only(small, np.append(rng.choice(len(small.names), int(np.exp(rng.uniform(0, 6)))), true_ids))
-            for shards, effort in (few, SCAN), *product((large.shards, small.shards), (GLANCE, THOROUGH)):
-                if len(hum.notes) < effort.least_notes:
-                    continue
+            efforts = [own for own in Humming().efforts if len(hum.notes) in own.hum_notes]
+            scan = SCAN._replace(name=efforts[-1].name)
+            for shards, effort in (few, scan), *product((large.shards, small.shards), efforts):
                 finalists, cues = Humming().finalists(hum, aligner, shards, effort, 2 * RIVALS)
                 songs = list({finalist.song_id: finalist.path.score for finalist in finalists[::-1]}.items())
                 songs = sorted(songs, key=lambda song: -song[1])[:RIVALS]
@@ -71,7 +71,7 @@ def main() -> None:
     if not (kept := args.work / "fit.trials").exists():
         kept.write_bytes(pickle.dumps(list(run_trials(args.data, args.work, "fit", LINES))))
     trials, weights = pickle.loads(kept.read_bytes()), Weights()
-    for effort in GLANCE.name, THOROUGH.name:
+    for effort in (own.name for own in Humming().efforts):
         fitted = train([trial for trial in trials if trial[0] == effort])
         weights |= {f"{effort}.{name}": values for name, values in fitted.items()}
     save_weights("search", "confidence", weights)

@@ -40,6 +40,11 @@ def _is_fit(name: str) -> bool:
     return zlib.adler32(str(zlib.crc32(name.encode())).encode()) % 100 < FIT_PERCENT
 
 
+def is_held_out(name: str) -> bool:
+    """True for a third of the files of surroundings, and of the karaoke singers."""
+    return zlib.crc32(name.encode()) % 3 == 0
+
+
 def stem_of(path: Path) -> str:
     """A song file's name as the truth tables give it."""
     return re.sub(r"\.\d+$", "", path.stem).lower()

@@ -9,13 +9,12 @@ import numpy as np
 
 from dsp import RATE
 from dsp.sound.phone_line import PHONE_LINES, over_line
-from dsp.voice.notes import Hum
-from dsp.voice.onsets import find_onsets
-from dsp.voice.pitch import PitchCurve, track_pitch
+from dsp.voice.notes import Hum, hear
 from midi_library.storage.shard_file import read_shard, write_shard
 from scripts.training.corpus import Take, takes
 from scripts.training.hardships import degrade
 from scripts.training.songs import load_songs
+from scripts.training.surroundings import Surroundings
 from search.hum.matcher import Humming
 from search.matcher import Shard
 
@@ -57,21 +56,20 @@ def only(catalog: TrialCatalog, song_ids: np.ndarray) -> list[Shard]:
 def load_hums(data: Path, work: Path, collection: str, part: str, line: str) -> list[tuple[Take, Hum]]:
     """`line` is one of `PHONE_LINES`; any other name seeds random hardships, with the hum's start often cut off.
 
-    "brief" also leaves only a few seconds, as in the first searches of a call.
+    "brief" also leaves only a few seconds, as many callers do.
     """
     chosen = [take for take in takes(data, collection) if take.part == part]
-    kept = work / f"{collection}-{part}-{line}.curves"
+    kept = work / f"{collection}-{part}-{line}.hums"
     if not kept.exists():
-        rng = np.random.default_rng(zlib.crc32(line.encode()))
-        kept.write_bytes(pickle.dumps([_hear(take.read(), line, rng) for take in chosen]))
-    curves = pickle.loads(kept.read_bytes())
-    return [(take, Hum(curve, find_onsets(curve))) for take, curve in zip(chosen, curves, strict=True)]
+        rng, around = np.random.default_rng(zlib.crc32(line.encode())), Surroundings(data, work, "fit")
+        kept.write_bytes(pickle.dumps([hear(_sent(take.read(), line, around, rng)) for take in chosen]))
+    return list(zip(chosen, pickle.loads(kept.read_bytes()), strict=True))
 
 
-def _hear(samples: np.ndarray, line: str, rng: np.random.Generator) -> PitchCurve:
+def _sent(samples: np.ndarray, line: str, around: Surroundings, rng: np.random.Generator) -> np.ndarray:
     if line in PHONE_LINES:
-        return track_pitch(over_line(samples, line, rng))
+        return over_line(samples, line, rng)
     # Nearly all of these hums open a phrase, and most open a song. Cutting in teaches a model not to count on that.
-    start = int(rng.uniform(0.5, 0.25 * len(samples) / RATE) * RATE) if rng.random() < 0.7 else 0
-    length = int(rng.uniform(*((2.5, 6) if line == "brief" else (5, 16))) * RATE)
-    return track_pitch(degrade(samples[start : start + length], rng))
+    start = int(rng.uniform(0.5, 0.25 * len(samples) / RATE) * RATE) if rng.random() < 0.5 else 0
+    length = int(rng.uniform(*((3, 6) if line == "brief" else (5, 16))) * RATE)
+    return degrade(samples[start : start + length], around, rng).samples
