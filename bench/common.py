@@ -11,10 +11,20 @@ import numpy as np
 from dsp.sound.phone_line import over_line
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
-from scripts.training.corpus import Take, stem_of, takes, unpacked
+from scripts.training.corpus import ROOT, Take, stem_of, takes, unpacked
 from scripts.training.trials import CATALOGS
 
 HUMLINE = [sys.executable, "-m", "humline"]
+RELEASE = "7d88c16"
+
+
+def release(work: Path) -> Path:
+    """The code of the release that costs are measured beside. Run `HUMLINE` with this as the working folder."""
+    if not (folder := work / f"release-{RELEASE}").exists():
+        folder.mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def song_folders(data: Path, work: Path, name: str) -> list[Path]:

@@ -1,4 +1,4 @@
-"""How the three matchers of music grow with the catalog, what they add to a hum's cost, and what a chorus costs.
+"""How the three matchers of music grow with the catalog, and what a chorus costs.
 
 Real songs, rendered from the `arrangements` set, are padded with random fingerprints or with copies of themselves.
 """
@@ -7,11 +7,10 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from bench.common import held_out, percent, real_catalog, report
+from bench.common import percent, report
 from dsp import RATE
 from dsp.music.chorus import find_sections
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
@@ -22,8 +21,10 @@ from dsp.sound.phone_line import over_line
 from midi_library.midi.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
-from search.identify import ARRANGEMENTS, FINGERPRINTS, HUMMING, UNDER_SPEECH, identify
+from search.identify import ARRANGEMENTS, FINGERPRINTS, UNDER_SPEECH
 from search.matcher import Matcher, Ranking, Shard
+from search.query import Query
+from search.sightings import ranking_of
 
 SONGS, SONG_SECONDS = 20, 240
 
@@ -41,6 +42,10 @@ def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, list[int]
     return milliseconds, [ranking.candidates[0].song_id if ranking.status() == "match" else -1 for ranking in rankings]
 
 
+def looked_up(codes: np.ndarray, shards: list[Shard]) -> Ranking:
+    return ranking_of(FINGERPRINTS.look_up(codes, shards, 5), Query(np.zeros(0)), "recording")
+
+
 def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
     real, times = [fingerprint(sound) for sound in sounds], []
     excerpts = [
@@ -51,7 +56,7 @@ def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
         shards, found = shard_of(FINGERPRINTS, [*real, *padding]), {}
         for line in "mobile", "landline":
             queries = [fingerprint(over_line(excerpt, line, rng), PHASES) for _, excerpt in excerpts]
-            milliseconds, answers = measure([partial(FINGERPRINTS.look_up, codes, shards, 5) for codes in queries])
+            milliseconds, answers = measure([partial(looked_up, codes, shards) for codes in queries])
             found[line] = percent(np.array(answers) == [n for n, _ in excerpts])
         times.append(milliseconds)
         size = sum(array.nbytes for array in shards[0].arrays.values()) / songs / 1000
@@ -66,9 +71,12 @@ def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
 
 
 def growth(matcher: Matcher, features: list[np.ndarray], queries: list[np.ndarray], hours: float) -> None:
+    def search(samples: np.ndarray, shards: list[Shard]) -> Ranking:
+        return matcher.rank(Query(samples), shards, 5)
+
     for copies in 5, 50, 250:
         shards = shard_of(matcher, features * copies)
-        milliseconds, _ = measure([partial(matcher.rank, query, shards, 5) for query in queries])
+        milliseconds, _ = measure([partial(search, query, shards) for query in queries])
         size = sum(array.nbytes for array in shards[0].arrays.values()) / (hours * copies * 3600 / SONG_SECONDS) / 1000
         report(
             matcher.name,
@@ -76,26 +84,6 @@ def growth(matcher: Matcher, features: list[np.ndarray], queries: list[np.ndarra
             ms=milliseconds,
             kilobytes_a_song=round(size),
         )
-
-
-def hum_cost(data: Path, work: Path, sounds: list[np.ndarray]) -> None:
-    """Working out what kind of sound it is, against being told that it is a hum."""
-    shards = {
-        HUMMING.name: real_catalog(data, work, "large").indexes[HUMMING.name].shards(),
-        FINGERPRINTS.name: shard_of(FINGERPRINTS, 3 * [fingerprint(sound) for sound in sounds]),
-        UNDER_SPEECH.name: shard_of(UNDER_SPEECH, 3 * [peak_map(sound) for sound in sounds]),
-        ARRANGEMENTS.name: shard_of(ARRANGEMENTS, 3 * [slices_of_sound(sound) for sound in sounds]),
-    }
-    hums = [hum for _, hum in held_out(data, "mir-qbsh", "landline", 3) + held_out(data, "ioacas", "landline", 2)]
-    totals = np.zeros(2)
-    for lap in range(3):
-        for hum in hums:
-            began = time.process_time()
-            HUMMING.rank(hum, shards[HUMMING.name], 5)
-            between = time.process_time()
-            identify(hum, lambda matcher: shards[matcher.name], 5)
-            totals += np.array([between - began, time.process_time() - between]) * (lap > 0)
-    report("a hum with no menu", hums=len(hums), ratio=round(totals[1] / totals[0], 2))
 
 
 def choruses(sounds: list[np.ndarray]) -> None:
@@ -120,7 +108,6 @@ def main() -> None:
     fingerprints(sounds, rng)
     growth(UNDER_SPEECH, [peak_map(sound) for sound in sounds], queries, hours)
     growth(ARRANGEMENTS, [slices_of_sound(sound) for sound in sounds], queries, hours)
-    hum_cost(args.data, args.work, sounds)
     choruses(sounds)
 
 

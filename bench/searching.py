@@ -16,6 +16,7 @@ from scripts.training.corpus import arguments
 from search.hum.effort import SCAN
 from search.hum.matcher import Humming
 from search.matcher import Ranking, Shard
+from search.query import Query
 
 COPIES = 10
 
@@ -86,7 +87,8 @@ def main() -> None:
         ratio=round(scanned[0] / indexed[0], 1),
     )
     few, many = (
-        measure([partial(Humming().rank, samples, own, 5) for _, samples in sounds]) for own in (shards, everything)
+        measure([partial(Humming().rank, Query(samples), own, 5) for _, samples in sounds])
+        for own in (shards, everything)
     )
     report("ten times the songs", ms_top1=few, tenfold_ms_top1=many, ratio=round(many[0] / few[0], 2))
 

@@ -9,22 +9,22 @@ from bench.common import held_out, is_right, percent, real_catalog, report
 from dsp.sound.spectrum import HOP, frames, magnitudes, to_pitch
 from dsp.voice import soundcompass
 from dsp.voice.notes import Hum, hear
-from dsp.voice.onsets import Onsets, find_onsets
+from dsp.voice.onsets import Onsets
 from scripts.training.corpus import arguments
 from search.hum.costs import Costs
-from search.hum.effort import GLANCE, THOROUGH
+from search.hum.effort import BRIEF, GLANCE, THOROUGH
 from search.hum.matcher import Humming
 
 
 def without_noise_subtraction(samples: np.ndarray, _: Hum) -> Hum:
-    with patch("dsp.voice.salience.steady_noise", lambda spectra: 0 * spectra[0]):
+    with patch("dsp.voice.evidence.steady_noise", lambda spectra: 0 * spectra[0]):
         return hear(samples)
 
 
 def with_published_f0(samples: np.ndarray, hum: Hum) -> Hum:
     hertz = soundcompass.fundamentals(soundcompass.subtract_opening_noise(magnitudes(samples) ** 2))
     curve = hum.curve._replace(pitches=to_pitch(np.maximum(hertz, 50)).astype(np.float32))
-    return Hum(curve, find_onsets(curve))
+    return Hum(curve, hum.onsets)
 
 
 def with_published_onsets(samples: np.ndarray, hum: Hum) -> Hum:
@@ -45,10 +45,11 @@ VARIANTS: dict[str, tuple[Callable[[np.ndarray, Hum], Hum], Humming]] = {
     "the published F0 rule": (with_published_f0, Humming()),
     "the published onset rule": (with_published_onsets, Humming()),
     "a fixed key": (as_heard, Humming(costs=Costs(key_follow=0, settling=0.5))),
+    "no bonus for opening a phrase": (as_heard, Humming(costs=Costs(phrase=0.0))),
     "no filter": (as_heard, Humming(filter_strength=0)),
-    "no glance": (as_heard, Humming(efforts=(THOROUGH,))),
-    "only the glance": (as_heard, Humming(efforts=(GLANCE,))),
-    "only the glance, no filter": (as_heard, Humming(efforts=(GLANCE,), filter_strength=0)),
+    "no glance": (as_heard, Humming(efforts=(THOROUGH, BRIEF))),
+    "only the glance": (as_heard, Humming(efforts=(GLANCE, BRIEF))),
+    "only the glance, no filter": (as_heard, Humming(efforts=(GLANCE, BRIEF), filter_strength=0)),
 }
 
 

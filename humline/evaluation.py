@@ -11,13 +11,14 @@ import numpy as np
 
 from dsp.errors import SoundError
 from dsp.sound.files import read_sound
-from dsp.sound.phone_line import over_line
+from dsp.sound.phone_line import PHONE_LINES, over_line
 from midi_library.catalog import Catalog
 from midi_library.errors import CatalogError
 from midi_library.reading.titles import version_key
 from midi_library.sheets.table import read_table
 from midi_library.song import Song
 from midi_library.text import searchable, tidy
+from playback.surroundings import in_surroundings
 
 DEEPEST_RANK = 25
 SONG_COLUMNS = "song", "id", "title"  # the first that a row fills is used
@@ -93,7 +94,8 @@ def evaluate(
             problems.append(f"Line {label.line}: {label.path}: {error}")
             continue
         for result in results:
-            answer = catalog.search(over_line(samples, result.line, np.random.default_rng(done)), DEEPEST_RANK, method)
+            simulate = over_line if result.line in PHONE_LINES else in_surroundings
+            answer = catalog.search(simulate(samples, result.line, np.random.default_rng(done)), DEEPEST_RANK, method)
             result.ranks.append(next((n for n, hit in enumerate(answer.hits, 1) if hit.id in label.song_ids), np.inf))
             result.sure.append(answer.status == "match")
             result.missed += [str(label.path)] * (result.ranks[-1] > 1)

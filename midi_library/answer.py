@@ -25,3 +25,5 @@ class Answer:
     status: Status
     hits: list[Hit] = field(default_factory=list)
     overlay: Overlay | None = field(default=None, repr=False, compare=False)  # of the first hit, for plots
+    reason: str | None = None  # when there is nothing to play, what was heard
+    behind: bool = field(default=False, repr=False, compare=False)  # the first hit plays behind something louder

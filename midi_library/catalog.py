@@ -18,7 +18,11 @@ from midi_library.song import Song
 from midi_library.storage.indexes import Index, Progress
 from midi_library.storage.store import Store
 from midi_library.text import searchable, tidy
+from search.explaining import what_was_heard
 from search.identify import BY_NAME, HUMMING, MATCHERS, UNDER_SPEECH, identify
+from search.matcher import Matcher, Shard
+from search.pooling import pool_tries
+from search.query import Query
 from search.recording.spotting import Stretch, spot
 
 VERSIONS_ROOM = 10  # further songs to rank, since versions of one song will be folded together
@@ -99,14 +103,32 @@ class Catalog:
                 f"the catalog in {self.folder} is empty; run `humline catalog add` with a folder, or --demo"
             )
 
-    def search(self, samples: np.ndarray, top: int, method: str = HUMMING.name, *, wait: bool = True) -> Answer:
-        """`samples` is mono sound at `dsp.RATE`. See `Index.shards` for `wait`."""
+    def search(
+        self,
+        samples: np.ndarray,
+        top: int,
+        method: str = HUMMING.name,
+        *,
+        earlier: np.ndarray | None = None,
+        wait: bool = True,
+    ) -> Answer:
+        """`samples` is mono sound at `dsp.RATE`, `earlier` the caller's last try. See `Index.shards` for `wait`."""
+
+        def shards_of(matcher: Matcher) -> list[Shard]:
+            return self.indexes[matcher.name].shards(wait=wait)
+
+        query, room = Query(samples), top + VERSIONS_ROOM
         if method == HUMMING.name:
-            ranking = identify(samples, lambda own: self.indexes[own.name].shards(wait=wait), top + VERSIONS_ROOM)
+            ranking = identify(query, shards_of, room)
         else:
-            ranking = BY_NAME[method].rank(samples, self.indexes[method].shards(wait=wait), top + VERSIONS_ROOM)
+            ranking = BY_NAME[method].rank(query, shards_of(BY_NAME[method]), room)
+        if earlier is not None and not ranking.is_decisive():
+            ranking = pool_tries(HUMMING.rank(Query(earlier), shards_of(HUMMING), room), ranking)
         with self.store.database.snapshot():
-            return answer_from(ranking, self.store, top)
+            answer = answer_from(ranking, self.store, top)
+        if answer.status in ("match", "unsure") or method != HUMMING.name:
+            return answer
+        return replace(answer, reason=what_was_heard(query, answer.status, compared=bool(answer.hits)))
 
     def spot(self, blocks: Iterable[np.ndarray]) -> Iterator[Stretch]:
         if not (shards := self.indexes[UNDER_SPEECH.name].shards()):

@@ -36,8 +36,10 @@ def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
         with suppress(NoSuchSongError):
             words, chorus = words_at(store.lyrics(song.id), start), first_chorus(store.feature(song.id, "sections"))
         names = song.id, song.title, song.artist, song.source
-        hits.append(Hit(*names, round(chance, 4), start, tick, ranking.via, words, end, chorus))
-    return Answer(ranking.status(), hits, entries[0].candidate.overlay if entries else None)
+        hits.append(Hit(*names, round(chance, 4), start, tick, candidate.via, words, end, chorus))
+    if not entries:
+        return Answer(ranking.status())
+    return Answer(ranking.status(), hits, entries[0].candidate.overlay, behind=entries[0].candidate.behind)
 
 
 def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:

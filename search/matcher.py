@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
+
+if TYPE_CHECKING:  # a worker handles answers, and has no need of the compiler
+    from search.query import Query
 
 Arrays = dict[str, np.ndarray]
 Status = Literal["match", "unsure", "no_match", "no_tune", "too_short", "error"]
@@ -37,13 +40,14 @@ class Candidate(NamedTuple):
     start_note: int = 0  # for a hum, the just-play note: an index into the song's melody array
     overlay: Overlay | None = None
     heard: tuple[float, float] | None = None  # for music, the seconds of the song that were heard
+    via: Via = "hum"
+    behind: bool = False  # for music, that something louder is in front of it
 
 
 @dataclass(frozen=True)
 class Ranking:
     candidates: list[Candidate] = field(default_factory=list)  # best first, one a song
     refusal: Status | None = None  # set when the sound was not worth searching for
-    via: Via = "hum"
 
     def chances(self) -> np.ndarray:
         odds = np.array([*(candidate.odds for candidate in self.candidates), 0])
@@ -83,5 +87,5 @@ class Matcher(Protocol):
 
     def build(self, features: Sequence[np.ndarray]) -> Arrays: ...
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
+    def rank(self, query: "Query", shards: Sequence[Shard], top: int) -> Ranking:
         """At least the `top` best songs, where that many were considered."""

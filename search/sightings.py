@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp import RATE
 from search.matcher import Candidate, Ranking, Shard, Via, best_of_each
+from search.query import Query
 
 DECOY_RATIO = 2.25
 
@@ -13,8 +15,8 @@ DECOY_RATIO = 2.25
 class Sighting(NamedTuple):
     song_id: int
     odds: float
-    start_seconds: float  # where in the song the query begins; negative if the song starts later
-    end_seconds: float | None = None  # by default, the query's length after that
+    start_seconds: float  # where in the song the excerpt begins; negative if the song starts later
+    end_seconds: float | None = None  # by default, the excerpt's length after that
 
 
 def raised_bar(usual: float, highest: float, scores: np.ndarray, rank: int) -> float:
@@ -41,9 +43,9 @@ def best_sightings(
     ]
 
 
-def ranking_of(sightings: list[Sighting], query_seconds: float, via: Via) -> Ranking:
-    candidates = [
-        Candidate(song_id, odds, heard=(max(0, start), max(0, start + query_seconds if end is None else end)))
-        for song_id, odds, start, end in sorted(sightings, key=lambda own: -own.odds)
-    ]
-    return Ranking(candidates, via=via)
+def ranking_of(sightings: list[Sighting], query: Query, via: Via, behind: bool = False) -> Ranking:
+    candidates = []
+    for song_id, odds, start, end in sorted(sightings, key=lambda own: -own.odds):
+        end = max(0, start + len(query.excerpt) / RATE if end is None else end) + query.seconds_after_excerpt
+        candidates.append(Candidate(song_id, odds, heard=(max(0, start), end), via=via, behind=behind))
+    return Ranking(candidates)

@@ -1,4 +1,4 @@
-"""Score your own labelled recordings against your catalog, over simulated phone lines.
+"""Score your own labelled recordings against your catalog, over simulated phone lines and in simulated places.
 
 LABELS is a CSV or TSV file with the columns `file` (relative to LABELS) and `song` (an ID, a title, or a MIDI file's
 name; several right answers are joined with |).
@@ -12,11 +12,18 @@ from humline.context import Context
 from humline.output import note, progress, say, table
 
 LINES = ("clean", "landline", "mobile", "street")
+SURROUNDINGS = ("room", "talk", "music", "handset", "short")
 
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("labels", type=Path, metavar="LABELS")
-    parser.add_argument("--line", action="append", choices=LINES, help="give it once for each; by default, all")
+    parser.add_argument(
+        "--line",
+        action="append",
+        choices=LINES + SURROUNDINGS,
+        help="give it once for each; by default, the first four",
+    )
+    parser.add_argument("--surroundings", action="store_true", help=f"also {', '.join(SURROUNDINGS)}")
     parser.add_argument("--encoding", type=options.encoding, help="if LABELS is not Unicode, such as cp1252")
     options.add_method(parser)
     options.add_plot(parser, "the share of hums found within each rank")
@@ -28,7 +35,8 @@ def run(context: Context, args: Namespace) -> int:
     context.catalog.require_songs()
     labels, problems = read_labels(args.labels, context.catalog.songs(), args.encoding)
     with progress("searching") as update:
-        results, unreadable = evaluate(context.catalog, labels, args.line or LINES, args.method, update)
+        lines = [*(args.line or LINES), *SURROUNDINGS * args.surroundings]
+        results, unreadable = evaluate(context.catalog, labels, lines, args.method, update)
     for problem in problems + unreadable:
         note(problem)
     if not results:

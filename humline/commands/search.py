@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 VERDICTS = {
     "match": "a match",
     "unsure": "not sure; this is a guess",
-    "no_match": "not in this catalog; these came nearest",
+    "no_match": "not in this catalog",
     "no_tune": "no tune to be heard",
     "too_short": "too short; hum for at least five seconds",
 }
@@ -52,10 +52,13 @@ def run(context: Context, args: Namespace) -> int:
             "status": answer.status,
             "hits": list(map(asdict, answer.hits)),
             "elapsed_ms": elapsed_ms,
+            "reason": answer.reason,
         }
         context.report(
             fields,
             f"{name}: {VERDICTS[answer.status]}{VIA[answer.hits[0].via] if answer.hits else ''}",
+            *[f"  Humline {answer.reason}."] * bool(answer.reason),
+            *["  These came nearest:"] * (answer.status == "no_match" and bool(answer.hits)),
             *_hit_lines(answer),
         )
         if args.plot:

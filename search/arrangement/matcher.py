@@ -14,6 +14,7 @@ from dsp.kernel import kernel
 from dsp.music.harmony import slices_of_sound, unit_rows, vectors_of
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.matcher import Arrays, Ranking, Shard
+from search.query import Query
 from search.sightings import Sighting, best_sightings, edges_of, ranking_of
 
 POOL, STRETCH = 4, 16  # slices in a coarse step; coarse steps that put up one candidate
@@ -22,6 +23,7 @@ BEND_COST = 0.25  # for each slice that one side has and the other lacks
 COMMON_SHARE = 0.6  # of the query's mean that is taken off, since being in the same key proves little
 LEADERS, STEADY_SHARE = 60, 0.65  # places judged at a steady beat, and how much of their score that is
 LEAST_SLICES = 16
+LEAST_MUSIC = 0.03  # below this chance of music there is only a voice or noise, and so no harmony to compare
 CROWD_RANK = 150
 ODDS_PER_LEAD = 36.0  # of a score over the one that has even odds
 
@@ -48,11 +50,13 @@ class Arrangements:
             )
         return {"codes": codes, "coarse": coarse, "starts": slices["start"].copy(), "song_edges": edges_of(features)}
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int, kept: int = KEPT) -> Ranking:
-        heard = slices_of_sound(samples)
+    def rank(self, query: Query, shards: Sequence[Shard], top: int, kept: int = KEPT) -> Ranking:
+        if not shards or len(query.excerpt) == 0 or query.hum.music < LEAST_MUSIC:
+            return Ranking()
+        heard = slices_of_sound(query.excerpt)
         vectors = vectors_of(heard["code"])
-        if len(vectors) < LEAST_SLICES or not shards:
-            return Ranking(via="arrangement")
+        if len(vectors) < LEAST_SLICES:
+            return Ranking()
         fine, coarse = (own - np.float32(COMMON_SHARE) * own.mean(axis=0) for own in (vectors, _pooled(vectors)))
         keys = [np.roll(fine, key, axis=1) for key in range(12)]
         rough = [_rough_scores(coarse, shard) for shard in shards]
@@ -71,7 +75,7 @@ class Arrangements:
         for shard, own, gain in zip(shards, aligned, gains, strict=True):
             leads = own.scores + STEADY_SHARE * np.nan_to_num(gain - usual) - even
             sightings += best_sightings(shard, own.songs, ODDS_PER_LEAD * leads, own.starts, top, own.ends)
-        return ranking_of(sightings, 0, "arrangement")
+        return ranking_of(sightings, query, "arrangement")
 
 
 def _even_odds_score(scores: np.ndarray, query: np.ndarray, stored_slices: int) -> float:

@@ -17,6 +17,7 @@ from search.hum.spans import MOST_PIECES, Spans, price_spans
 MOST_MERGED = 3  # song notes that one span may stand for
 BLOCK_NOTES = 400  # aligned together; about what stays in the fastest cache
 REPEAT_MARGIN = 0.5  # of passages that score this much alike, the earliest is taken
+PHRASE_RATIO = 2.2  # a note after one that is this many times as long as the next few surely opens a phrase
 BARRED = 1e4
 FRESH, JUMPED = -1, -2  # moves that open a path; other moves are `span * MOST_MERGED + merged - 1`
 SCORE, KEY, TEMPO, DOUBT, MOVE = range(5)  # an entry; its doubt starts at 1, and falls as key and tempo settle
@@ -77,7 +78,9 @@ class Aligner:
     def _mirrored(self) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         firsts, lasts, priced = self._hum
         order = np.argsort(-firsts, kind="stable")
-        return order, (lasts[-1] - lasts[order], lasts[-1] - firsts[order], priced[order])
+        priced = priced[order]
+        priced[:, 8] = 0  # phrases open forward only
+        return order, (lasts[-1] - lasts[order], lasts[-1] - firsts[order], priced)
 
 
 def _read_only(column: np.ndarray) -> np.ndarray:
@@ -88,19 +91,28 @@ def _read_only(column: np.ndarray) -> np.ndarray:
 
 
 @kernel(fastmath=True, nogil=True, error_model="numpy")
+def _opens_phrase(gaps: np.ndarray, note: int) -> float:
+    """From 0 to 1, by how long the note before it is held. A song's first note counts as any after a second's wait."""
+    before, near = gaps[note - 1] if note else f32(1), gaps[note : note + 4]
+    return min(max(np.log(before * len(near) / near.sum()) / np.log(PHRASE_RATIO), 0.0), 1.0)
+
+
+@kernel(fastmath=True, nogil=True, error_model="numpy")
 def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, costs: Costs) -> np.ndarray:
-    """For the 1, 2 or 3 notes that end in each column: pitch, log length, cost, and two eases.
+    """For the 1, 2 or 3 notes that end in each column: pitch, log length, cost, two eases, and how surely they open a
+    phrase.
 
     Barred columns stand before each passage, so that no path runs from one into the next.
     """
     width = (passages[:, 1] - passages[:, 0] + 1).sum() + MOST_MERGED - 1
-    priced = np.zeros((MOST_MERGED, 5, width), f32)
+    priced = np.zeros((MOST_MERGED, 6, width), f32)
     priced[:, 2] = BARRED
     column = MOST_MERGED - 1
     for passage in range(len(passages)):
         first, last = passages[passage, 0], passages[passage, 1]
         column += 1
         for note in range(first, last):
+            priced[0, 5, column] = _opens_phrase(gaps, note)
             main, seconds, mixed = note, f32(0), False
             for extra in range(min(MOST_MERGED, note - first + 1)):
                 seconds += gaps[note - extra]
@@ -113,6 +125,7 @@ def _price_notes(pitches: np.ndarray, gaps: np.ndarray, passages: np.ndarray, co
                 priced[extra, 2, column] = lost
                 priced[extra, 3, column] = 1 / (1 + costs.leap_ease * min(float(leap), 12.0))
                 priced[extra, 4, column] = 1 / (1 + costs.rest_ease * gaps[note] * gaps[note])
+                priced[extra, 5, column] = priced[0, 5, column - extra]
             column += 1
     return priced
 
@@ -126,7 +139,7 @@ def _advance(
     Every value is float32 and every choice is a select, so that the loop compiles to wide instructions.
     """
     sung, length, gain, pitch_price, long_price, short_price = span[0], span[1], span[2], span[3], span[4], span[5]
-    key_follow, back, zero, one = span[7], np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
+    key_follow, phrase, back, zero, one = span[7], span[8], np.uint64(move % MOST_MERGED + 1), f32(0), f32(1)
     for n in range(row.shape[1] - MOST_MERGED):
         j = np.uint64(n + MOST_MERGED)
         i = j - back
@@ -139,7 +152,7 @@ def _advance(
         cost += _clip(slack, zero, f32(costs.length_cap))
         cost += f32(costs.tempo) * _clip(abs(tempo) - f32(costs.tempo_free), zero, one)
         opening = doubt == one
-        score += _pick(opening, f32(costs.opening_gain) * gain, gain - cost) - priced[2, j]
+        score += _pick(opening, f32(costs.opening_gain) * gain + phrase * priced[5, j], gain - cost) - priced[2, j]
 
         off_limit, late_limit = f32(costs.key_limit) + f32(2) * doubt, f32(costs.tempo_limit) + doubt
         key += _pick(opening, off, _clip(doubt, key_follow, one) * _clip(off, -off_limit, off_limit))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class Effort(NamedTuple):
     name: str  # of its confidence weights, since the also-rans score higher the more of them are aligned
-    least_notes: int  # a shorter hum has too few windows to raise a crowd of also-rans to be judged against
+    hum_notes: range  # the hums that it is for; a glance at a short one raises no crowd of also-rans to judge it by
     window_notes: tuple[int, ...]  # lengths of the hum's windows; more than a song's, since a hum gains and loses notes
     compared: int  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
     neighbours: int  # kept for each window; odd, so that every parent in their heap has two children
@@ -13,7 +13,9 @@ class Effort(NamedTuple):
     finalists: int  # lines that are aligned in full, with jumps
 
 
-GLANCE = Effort("glance", 10, (7, 11, 12, 13), 150_000, 7, 100_000, 12)
-THOROUGH = Effort("thorough", 0, tuple(range(5, 15)), 800_000, 63, 1_000_000, 30)
-SCAN = THOROUGH._replace(aligned_pairs=float("inf"))  # every note, with no index
+GLANCE = Effort("glance", range(10, 10**6), (7, 11, 12, 13), 150_000, 7, 100_000, 12)
+THOROUGH = Effort("thorough", range(13, 10**6), tuple(range(5, 15)), 800_000, 63, 1_000_000, 30)
+# A few notes say little to an index, but are quick to align, so far more is aligned.
+BRIEF = Effort("brief", range(13), tuple(range(5, 13)), 800_000, 511, 2_500_000, 30)
+SCAN = THOROUGH._replace(hum_notes=range(10**6), aligned_pairs=float("inf"))  # every note, with no index
 SETTLED_ODDS = 5.0  # in log odds; a glance that is less sure than this is followed by a thorough search

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.network import Weights, load_weights
-from dsp.voice.notes import Hum, hear
+from dsp.voice.notes import Hum
 from search.hum.align import Aligner, Notes, Path
 from search.hum.confidence import circumstances, log_odds
 from search.hum.costs import Costs
-from search.hum.effort import GLANCE, SETTLED_ODDS, THOROUGH, Effort
+from search.hum.effort import BRIEF, GLANCE, SETTLED_ODDS, THOROUGH, Effort
 from search.hum.just_play import overlay_of, start_note
 from search.hum.proposals import FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
 from search.hum.screening import may_be_tuneless, refusal_of
@@ -22,6 +22,7 @@ from search.hum.window_index import build_index, find_neighbours
 from search.hum.windows import draw_hum, encode
 from search.matcher import Arrays, Candidate, Ranking, Shard, best_of_each
 from search.melody import lay_out
+from search.query import Query
 
 LAYOUT = 1  # raise it when the arrays of the index change
 SPARE_LINES = 10  # finalists beyond the songs asked for, since some are further lines or versions of one song
@@ -43,7 +44,7 @@ class Humming:
     name, feature, shard_rows = "tuned", "melody", 4_000_000  # `--method` and the data folder know it by that name
     costs: Costs = field(default_factory=Costs)
     filter_strength: float = FILTER_STRENGTH
-    efforts: tuple[Effort, ...] = GLANCE, THOROUGH
+    efforts: tuple[Effort, ...] = GLANCE, THOROUGH, BRIEF
 
     @property
     def _encoder(self) -> Weights:
@@ -57,8 +58,8 @@ class Humming:
         lines = lay_out(features)
         return lines | build_index(lines, self._encoder)
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
-        return self.rank_hum(hear(samples), shards, top) if len(samples) else Ranking(refusal="too_short")
+    def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
+        return self.rank_hum(query.hum, shards, top) if len(query.samples) else Ranking(refusal="too_short")
 
     def rank_hum(self, hum: Hum, shards: Sequence[Shard], top: int) -> Ranking:
         if refusal := refusal_of(hum):
@@ -84,10 +85,8 @@ class Humming:
         return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
 
     def _efforts_for(self, hum: Hum, shards: Sequence[Shard]) -> list[Effort]:
-        *quick, last = self.efforts
-        if _fits_whole(hum, shards, last):
-            return [last]
-        return [*(effort for effort in quick if len(hum.notes) >= effort.least_notes), last]
+        efforts = [effort for effort in self.efforts if len(hum.notes) in effort.hum_notes]
+        return efforts[-1:] if _fits_whole(hum, shards, efforts[-1]) else efforts
 
     def passages(self, hum: Hum, shards: Sequence[Shard], effort: Effort) -> Passages:
         """What the index proposes; or everything, when that is no more than would be aligned anyway."""

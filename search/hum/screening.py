@@ -11,8 +11,7 @@ LEAST_VOICE_SECONDS = 0.15  # less is silence or noise
 LEAST_SECONDS, LEAST_NOTES = 1.5, 5
 LEAST_RANGE_SEMITONES = 0.9  # a tone, steady or interrupted, stays within this
 MACHINE_SEMITONES = 0.03  # a siren or a line tone repeats its two or three pitches this exactly
-# Of `restlessness`. The fitting hums reach 0.55 at most; lively speech starts at 0.8, and flat speech at 0.2.
-SURELY_SPEECH, PERHAPS_SPEECH = 0.7, 0.2
+PERHAPS_SPEECH = 0.2  # of `restlessness`: flat speech starts here, and only the liveliest singing passes it
 
 
 def refusal_of(hum: Hum) -> Status | None:
@@ -21,7 +20,7 @@ def refusal_of(hum: Hum) -> Status | None:
         return "no_tune"
     if notes["start"][-1] + notes["seconds"][-1] - notes["start"][0] < LEAST_SECONDS:
         return "too_short"
-    if np.ptp(notes["pitch"]) < LEAST_RANGE_SEMITONES or restlessness(hum) > SURELY_SPEECH:
+    if np.ptp(notes["pitch"]) < LEAST_RANGE_SEMITONES:
         return "no_tune"
     if len(notes) < LEAST_NOTES:
         return "too_short"

@@ -10,6 +10,7 @@ from search.hum.costs import Costs
 
 MOST_PIECES = 5
 MERGED_SECONDS = (0.22, 0.6)  # a span must be this long to stand for two notes, and for three
+OPENING_ONSETS = 2  # a path from one of the first few explains where the caller began
 USUAL_SOUND = 0.3  # seconds of voice in a note
 MOST_PASSED = 3.6  # a span runs over onsets whose surprise adds up to no more than this
 
@@ -53,8 +54,8 @@ def find_spans(hum: Hum) -> Spans:
 
 
 def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
-    """Shaped (spans, 8): pitch, log length, gain; prices for off pitch, long and short; the notes it may be; how far
-    the key follows it."""
+    """Shaped (spans, 9): pitch, log length, gain; prices for off pitch, long and short; the notes it may be; how far
+    the key follows it; what it earns by opening a phrase."""
     gain = (
         costs.step_gain
         + costs.onset_gain * spans.expected
@@ -73,5 +74,6 @@ def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
         costs.shorter * exactness * (spans.last < spans.last[-1]),  # the hum may stop in the middle of a note
         1 + (spans.passed < 1) * np.searchsorted(MERGED_SECONDS, spans.seconds),
         costs.key_follow * sound / (sound + costs.key_brief) * (1 + costs.key_brief / USUAL_SOUND),
+        costs.phrase * (spans.first < OPENING_ONSETS),
     )
     return np.stack(columns, axis=1).astype(np.float32)

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.kernel import bit_count, kernel
-from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
+from dsp.music.fingerprint import FRAME_SECONDS, PHASES, band_levels, bits_of, loudness_of_bits
 from search.matcher import Arrays, Ranking, Shard, best_of_each
+from search.query import Query
 from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
 
 ROWS, STRIDE, KEY_BYTES = 3, 4, 8
@@ -23,6 +24,7 @@ LEAST_FRAMES, USUAL_FRAMES = 25, 150
 # Of the share of equal bits above one half, in 15 s. Other music stays below 0.07, and a mobile line leaves over 0.15.
 EVEN_ODDS_LEAD, ODDS_PER_LEAD = 0.1, 120.0
 HIGHEST_BAR, DECOY_RANK = 0.19, 10
+LOUDEST_SHARE, FOREGROUND_LEAD = 0.12, 0.2
 
 
 class Fingerprints:
@@ -44,19 +46,27 @@ class Fingerprints:
             buckets[row] = np.append(0, np.cumsum(np.bincount((keys >> np.uint64(64 - bits)).view(int), None, 2**bits)))
         return {"rows": rows, "suffixes": suffixes, "buckets": buckets, "song_edges": edges}
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
-        codes = fingerprint(samples, PHASES)
-        ranking = self.look_up(codes, shards, top)
-        if ranking.status() != "match" and sum(shard.arrays["rows"].shape[1] for shard in shards) <= SCANNED_FRAMES:
-            return self.look_up(codes, shards, top, scan=True)
-        return ranking
+    def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
+        if not shards:
+            return Ranking()
+        levels = band_levels(query.excerpt, PHASES)
+        codes = bits_of(levels, PHASES)
+        sightings = self.look_up(codes, shards, top)
+        is_small = sum(shard.arrays["rows"].shape[1] for shard in shards) <= SCANNED_FRAMES
+        if is_small and ranking_of(sightings, query, "recording").status() != "match":
+            sightings = self.look_up(codes, shards, top, scan=True)
+        best = max(sightings, key=lambda own: own.odds, default=None)
+        behind = (
+            best is not None and _loudest_lead(best, codes, loudness_of_bits(levels, PHASES), shards) < FOREGROUND_LEAD
+        )
+        return ranking_of(sightings, query, "recording", behind)
 
-    def look_up(self, codes: np.ndarray, shards: Sequence[Shard], top: int, scan: bool = False) -> Ranking:
+    def look_up(self, codes: np.ndarray, shards: Sequence[Shard], top: int, scan: bool = False) -> list[Sighting]:
         """`codes` is a fingerprint taken at every phase."""
         frames = len(codes) // PHASES
         query = np.ascontiguousarray(codes[: frames * PHASES].reshape(frames, PHASES, ROWS).transpose(1, 2, 0))
         if np.count_nonzero(query[0].any(axis=0)) < LEAST_FRAMES:
-            return Ranking(via="recording")
+            return []
         sightings: list[Sighting] = []
         for shard in shards:
             rows, edges = shard.arrays["rows"], shard.arrays["song_edges"]
@@ -67,7 +77,18 @@ class Fingerprints:
             apart = leads[best_of_each(starts // (3 * PHASES), leads)]
             bar = raised_bar(EVEN_ODDS_LEAD, HIGHEST_BAR, apart, DECOY_RANK)
             sightings += best_sightings(shard, songs, ODDS_PER_LEAD * (leads - bar), seconds, top)
-        return ranking_of(sightings, len(codes) * FRAME_SECONDS / PHASES + 0.2, "recording")
+        return sightings
+
+
+def _loudest_lead(sighting: Sighting, codes: np.ndarray, loudness: np.ndarray, shards: Sequence[Shard]) -> float:
+    """The share of equal bits above one half, among the loudest. They fit best, unless they are someone else's."""
+    shard = next(shard for shard in shards if sighting.song_id in shard.song_ids[shard.live])
+    first, last = shard.arrays["song_edges"][np.flatnonzero(shard.song_ids == sighting.song_id)[0] :][:2]
+    start = round(sighting.start_seconds / FRAME_SECONDS * PHASES)
+    asked = np.arange(-start % PHASES, len(codes), PHASES)
+    frames = first + (start + asked) // PHASES
+    equal = np.unpackbits(~(codes[asked] ^ shard.arrays["rows"][:, np.clip(frames, first, last - 1)].T), axis=1)
+    return float(equal[loudness[asked] >= np.quantile(loudness, 1 - LOUDEST_SHARE)].mean() - 0.5)
 
 
 def _leaders(query: np.ndarray, arrays: Arrays) -> np.ndarray:

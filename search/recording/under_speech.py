@@ -13,8 +13,9 @@ import numpy as np
 from dsp import RATE
 from dsp.kernel import bit_count, kernel
 from dsp.music.peaks import FRAME_SECONDS, HOP, PEAK_MAP, Holes, find_holes, unpacked
-from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
 from search.matcher import Arrays, Ranking, Shard
+from search.query import Query
+from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
 
 SKIP, WORDS = 4, PEAK_MAP.shape[0]
 LEAST_SHARE = 0.42  # of the query's peaks that a place must hold; lower finds fainter music, and skips less
@@ -47,12 +48,12 @@ class UnderSpeech:
         pooled = np.ascontiguousarray(pooled.reshape(-1, SKIP, peaks.shape[1]).transpose(1, 2, 0))
         return {"peaks": peaks, "pooled": pooled, "song_edges": edges}
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
+    def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
         sightings: list[Sighting] = []
-        for shard, glimpses in find_glimpses(samples, shards):
+        for shard, glimpses in find_glimpses(query.excerpt, shards) if shards else ():
             songs, odds, starts = (np.array([own[n] for own in glimpses]) for n in range(3))
             sightings += best_sightings(shard, songs, odds, starts, top)
-        return ranking_of(sightings, len(samples) / RATE, "recording")
+        return ranking_of(sightings, query, "recording", behind=True)
 
 
 def find_glimpses(samples: np.ndarray, shards: Sequence[Shard]) -> Iterator[tuple[Shard, list[Glimpse]]]:

@@ -12,6 +12,7 @@ import numpy as np
 from dsp.voice.soundcompass import transcribe
 from search.matcher import Arrays, Candidate, Ranking, Shard
 from search.melody import lay_out
+from search.query import Query
 from search.soundcompass.features import HUM_SLIDE_UNITS, Windows, cut_windows
 from search.soundcompass.merging import just_play, merge_distinctive
 
@@ -32,10 +33,10 @@ class SoundCompass:
         columns = dict(zip(Windows._fields, map(np.concatenate, zip(*cut, strict=True)), strict=True))
         return columns | {"songs": songs, "gaps": lines["gaps"], "song_edges": edges}
 
-    def rank(self, samples: np.ndarray, shards: Sequence[Shard], top: int) -> Ranking:
-        if len(samples) == 0:
+    def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
+        if len(query.samples) == 0:
             return Ranking(refusal="too_short")
-        starts, ends, pitches = transcribe(samples)
+        starts, ends, pitches = transcribe(query.samples)
         if len(pitches) < LEAST_NOTES or np.ptp(pitches) == 0:
             return Ranking(refusal="too_short" if 0 < len(pitches) < LEAST_NOTES else "no_tune")
         if not shards:

@@ -15,6 +15,7 @@ from dsp.sound.files import write_wav
 from humline.cli import main
 from ivr.records.call_log import CallLog, CallRecord
 from midi_library.answer import Hit
+from tests.band import band_midi, performed
 from tests.support import HUMLINE, hum, one_line_error, rows, run, song_named, write_song
 
 
@@ -137,6 +138,26 @@ def test_eval(humline, sakura, tmp_path):
         ("clean", 3, 66.7, 1),
     ]
     assert is_picture(tmp_path / "r.png")
+
+
+def test_eval_simulates_surroundings(humline, sakura, tmp_path):
+    (tmp_path / "labels.csv").write_text("file,song\nhum.wav,sakura\n")
+    results = humline("eval", "labels.csv", "--line", "clean", "--surroundings", "--json")
+    assert [row["line"] for row in results if row["top10"] == 100] == [
+        "clean",
+        "room",
+        "talk",
+        "music",
+        "handset",
+        "short",
+    ]
+
+
+def test_a_hum_with_only_recordings_in_the_catalog_is_told_why(sakura, tmp_path):
+    write_wav(tmp_path / "band.wav", performed(band_midi(1))[:80000])
+    rows(tmp_path / "only", "catalog", "add", tmp_path / "band.wav")
+    said = run(tmp_path / "only", "search", tmp_path / "hum.wav").stdout
+    assert ("sing 16 notes" in said, "no melodies" in said, "nearest" in said) == (True, True, False)
 
 
 def test_eval_tells_an_id_from_a_name_and_takes_paths_as_they_are(humline, sakura, demo_folder, tmp_path):

@@ -12,15 +12,15 @@ from dsp.music.fingerprint import PHASES, fingerprint
 from dsp.music.harmony import unit_rows
 from dsp.music.peaks import find_holes
 from dsp.sound.files import write_wav
-from dsp.sound.phone_line import mix, over_line
-from dsp.voice.texture import lull_decibels
+from dsp.sound.phone_line import band_limit, mix, over_line, rms
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
 from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
-from search.identify import ARRANGEMENTS, FINGERPRINTS, UNBROKEN_DECIBELS
+from search.identify import ARRANGEMENTS, FINGERPRINTS
+from search.query import Query
 from search.recording.under_speech import UnderSpeech, matching_offsets
 from tests.band import band_midi, performed
 from tests.ivr.ears import when_heard
@@ -85,20 +85,20 @@ def test_the_same_recording_is_found_with_its_place(music, sounds, seed, line):
 
 
 def test_unbroken_music_is_found_without_following_its_pitch(music, sounds, monkeypatch):
-    monkeypatch.delattr("search.identify.hear")
+    monkeypatch.delattr("search.query.hear")
     assert music.search(over("landline", piece(sounds[1], 12)), 1).hits[0].id == 1
 
 
 def test_a_hum_whose_lulls_are_filled_with_noise_is_still_a_hum(music):
     samples = hum(music.store.melody(MIDI_ID), 4, 24, "street")
-    assert lull_decibels(samples) < UNBROKEN_DECIBELS
+    assert Query(samples).is_unbroken
     assert [(hit.id, hit.via) for hit in music.search(samples, 1).hits] == [(MIDI_ID, "hum")]
 
 
 def test_the_suffix_arrays_alone_find_it(music, sounds):
     codes = fingerprint(over("landline", piece(sounds[3], 20.07)), PHASES)
-    ranking = FINGERPRINTS.look_up(codes, music.indexes["fingerprints"].shards(), 5)
-    assert (ranking.status(), ranking.candidates[0].song_id) == ("match", 3)
+    best, *_ = FINGERPRINTS.look_up(codes, music.indexes["fingerprints"].shards(), 5)
+    assert (best.odds > np.log(9), best.song_id) == (True, 3)
 
 
 def test_a_recording_plays_on_from_where_the_excerpt_ended(music, sounds):
@@ -166,13 +166,42 @@ def test_the_steady_beat_forgives_other_slices_and_another_tempo_but_no_bending(
 
 def test_another_song_on_the_same_few_chords_is_not_taken_for_an_arrangement(music, sounds):
     shards = music.indexes[ARRANGEMENTS.name].shards()
-    rankings = [ARRANGEMENTS.rank(over("landline", piece(sounds[9], second)), shards, 5) for second in range(1, 33, 2)]
+    rankings = [
+        ARRANGEMENTS.rank(Query(over("landline", piece(sounds[9], second))), shards, 5) for second in range(1, 33, 2)
+    ]
     assert "match" not in [ranking.status() for ranking in rankings]
 
 
 def test_a_hum_is_still_a_hum(music):
     hit = music.search(hum(music.store.melody(MIDI_ID), 10, 20), 1).hits[0]
     assert (hit.id, hit.via) == (MIDI_ID, "hum")
+
+
+@pytest.mark.parametrize("decibels", [5, 10])
+@pytest.mark.parametrize("alone_seconds", [0, 6], ids=["throughout", "after a while"])
+def test_the_caller_wins_over_the_radio(music, sounds, decibels, alone_seconds):
+    voice = hum(music.store.melody(MIDI_ID), 10, 24)
+    radio = band_limit(sounds[2][5 * RATE :][: len(voice) + alone_seconds * RATE])
+    radio *= rms(voice) / rms(radio) * 10 ** (-decibels / 20)
+    both = music.search(over("landline", np.pad(voice, (alone_seconds * RATE, 0)) + radio), 5)
+    alone = music.search(over("landline", radio), 5)
+    assert [(a.status, a.hits[0].id, a.hits[0].via) for a in (both, alone)] == [
+        ("match", MIDI_ID, "hum"),
+        ("match", 2, "recording"),
+    ]
+
+
+def test_a_miss_says_what_was_heard(music, demo, sounds, talk):
+    song = demo.store.melody(9)
+    for samples, status, words in (
+        (np.zeros(5 * RATE, np.float32), "no_tune", "5.0 s of silence"),
+        (piece(talk, 0, 8), "no_tune", "8.0 s of"),
+        (hum(song, 0, 4), "too_short", "a voice sing 4 notes"),
+        (hum(song, 0, 24), "no_match", "a voice sing 24 notes"),
+        (piece(sounds[9], 5), "no_match", "music"),
+    ):
+        answer = music.search(over("landline", samples), 5)
+        assert (answer.status, words in answer.reason) == (status, True), answer
 
 
 def test_spot_lists_each_piece_of_a_broadcast(music, sounds, talk, tmp_path):

@@ -5,6 +5,7 @@ from dsp import RATE
 from dsp.sound.phone_line import band_limit, mix, over_line
 from dsp.sound.spectrum import HOP_SECONDS, magnitudes, steady_noise, to_pitch
 from dsp.voice.notes import hear, note_pitch
+from playback.surroundings import music, talk
 from playback.voice import sing
 from tests.support import tone
 
@@ -66,3 +67,11 @@ def test_the_simulated_line_passes_only_the_phone_band():
     levels = [band_limit(tone(hertz, 1))[1000:-1000].std() / tone(hertz, 1).std() for hertz in (150, 1000, 3700)]
     assert levels == pytest.approx([0, 1, 0], abs=0.01)
     assert to_pitch(440.0) == 69
+
+
+@pytest.mark.parametrize("behind", [talk, music])
+def test_the_nearest_voice_is_followed_and_its_end_is_known(behind):
+    voice = np.pad(sung(52), 2 * RATE)
+    hum = hear(mix(voice, band_limit(behind(len(voice), np.random.default_rng(0))), 8))
+    assert hum.curve.pitches[np.round((2.22 + STARTS) / HOP_SECONDS).astype(int)] == pytest.approx(52 + STEPS, abs=0.6)
+    assert hum.sung == pytest.approx((2 + STARTS[0], 2.45 + STARTS[-1]), abs=0.2)

@@ -8,11 +8,12 @@ from dsp.network import load_weights
 from dsp.sound.phone_line import over_line
 from dsp.voice.notes import hear
 from playback.speech import Espeak
+from playback.surroundings import in_surroundings
 from playback.voice import STYLES, sing
 from search.hum.align import REPEAT_MARGIN, Aligner, Notes
 from search.hum.cells import nearest_cells
 from search.hum.costs import Costs
-from search.hum.effort import GLANCE, SCAN, THOROUGH
+from search.hum.effort import BRIEF, GLANCE, SCAN, THOROUGH
 from search.hum.matcher import Humming
 from search.hum.proposals import distinctive_votes
 from search.hum.spans import find_spans
@@ -20,6 +21,8 @@ from search.hum.window_index import find_neighbours
 from search.hum.windows import draw, encode, song_windows
 from search.matcher import Shard
 from search.melody import MELODY_NOTE, lay_out
+from search.pooling import pool_tries
+from search.query import Query
 from tests.support import hum, invented_tune, song_named, tone
 
 
@@ -40,7 +43,7 @@ def many():
 
 
 def best(shards, samples):
-    ranking = Humming().rank(samples, shards, 5)
+    ranking = Humming().rank(Query(samples), shards, 5)
     return ranking.status(), ranking.candidates[0].song_id, ranking.candidates[0].start_note
 
 
@@ -85,17 +88,19 @@ def test_tunes_that_are_not_in_the_catalog_are_not_matches(many):
 
 def test_a_glance_settles_a_clear_hum_and_leaves_a_doubtful_one_to_the_thorough_search(many):
     def odds(notes, *efforts):
-        return [own.odds for own in Humming(efforts=efforts).rank(perform(notes), many[1], 5).candidates]
+        return [own.odds for own in Humming(efforts=efforts).rank(Query(perform(notes)), many[1], 5).candidates]
 
     clear, brief, absent = many[0][42][30:54], many[0][42][30:37], melody_of(5000)[:24]
     assert odds(clear, GLANCE, THOROUGH) == odds(clear, GLANCE) != odds(clear, THOROUGH)
-    for doubtful in brief, absent:
-        assert odds(doubtful, GLANCE, THOROUGH) == odds(doubtful, THOROUGH) != odds(doubtful, GLANCE)
+    assert odds(absent, GLANCE, THOROUGH) == odds(absent, THOROUGH) != odds(absent, GLANCE)
+    assert odds(brief, GLANCE, THOROUGH, BRIEF) == odds(brief, BRIEF)
 
 
 def test_a_removed_song_is_never_proposed(many):
     melodies, (first, second) = many
-    ranking = Humming().rank(perform(melodies[42][30:54]), [first._replace(live=first.song_ids != 42), second], 25)
+    ranking = Humming().rank(
+        Query(perform(melodies[42][30:54])), [first._replace(live=first.song_ids != 42), second], 25
+    )
     assert len(ranking.candidates) >= 25
     assert 42 not in [candidate.song_id for candidate in ranking.candidates]
 
@@ -201,3 +206,32 @@ def test_passages_aligned_side_by_side_score_as_they_do_alone(many):
     assert np.median(shortfalls) == pytest.approx(0, abs=1e-3)
     assert -1e-3 < shortfalls.min() <= shortfalls.max() <= REPEAT_MARGIN  # a path may give that up to be earlier
     assert aligner.path(notes, 360, 480).notes.tolist() == list(range(5, 25))
+
+
+@pytest.mark.parametrize("name", ["room", "talk", "music", "handset"])
+@pytest.mark.parametrize("style", ["ta", "hum"])
+def test_a_hum_is_found_wherever_the_caller_is(many, name, style):
+    samples = in_surroundings(hum(many[0][777], 53, 22, "clean", style), name, np.random.default_rng(0))
+    assert best(many[1], samples)[:2] == ("match", 777)
+
+
+def test_of_two_songs_with_the_same_notes_the_one_where_they_open_a_phrase_comes_first():
+    tunes = [melody_of(3, 40), melody_of(3, 40)]
+    for tune, held in zip(tunes, (0.25, 1.5), strict=True):
+        tune["seconds"][19] = held
+        tune["start"] = np.cumsum(tune["seconds"]) - tune["seconds"]
+    ranking = Humming().rank(
+        Query(perform(tunes[0][20:30])), [Shard(Humming().build(tunes), np.arange(2), np.ones(2, bool))], 2
+    )
+    assert [(own.song_id, own.start_note) for own in ranking.candidates] == [(1, 20), (0, 20)]
+    assert ranking.candidates[0].odds > ranking.candidates[1].odds
+
+
+def test_two_short_tries_settle_what_neither_does(many):
+    first, second, other = (
+        Humming().rank(Query(perform(many[0][song][start : start + 6])), many[1], 30)
+        for song, start in ((42, 30), (42, 70), (43, 70))
+    )
+    assert "match" not in (first.status(), second.status(), pool_tries(first, other).status())
+    both = pool_tries(first, second)
+    assert (both.status(), both.candidates[0].song_id) == ("match", 42)

@@ -1,0 +1,47 @@
+"""A caller's sound, with what several matchers need to know about it. Each is worked out once, on demand."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dsp import RATE
+from dsp.voice.notes import Hum, hear
+
+LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
+UNBROKEN_DECIBELS = 11  # most music has shallower lulls than this; a voice on a quiet line has deeper ones
+LULL_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class Query:
+    samples: np.ndarray
+
+    @cached_property
+    def hum(self) -> Hum:
+        return hear(self.samples)
+
+    @cached_property
+    def excerpt(self) -> np.ndarray:
+        """As much as the matchers of music need, from where the sound begins. Empty if it is too short for them."""
+        if len(self.samples) < LEAST_MUSIC_SECONDS * RATE:
+            return self.samples[:0]
+        return self.samples[self._opening : self._opening + MOST_MUSIC_SECONDS * RATE]
+
+    @property
+    def seconds_after_excerpt(self) -> float:
+        return (len(self.samples) - self._opening - len(self.excerpt)) / RATE
+
+    @property
+    def is_unbroken(self) -> bool:
+        """Whether even its quietest tenth is nearly as loud as the rest."""
+        if len(self.excerpt) == 0:
+            return False
+        power = np.add.reduceat(self.excerpt**2, np.arange(0, len(self.excerpt), LULL_SAMPLES))
+        quiet, loud = np.quantile(power, (0.1, 0.75))
+        return bool(loud < quiet * 10 ** (UNBROKEN_DECIBELS / 10))
+
+    @cached_property
+    def _opening(self) -> int:
+        sizes = np.abs(self.samples)
+        return max(0, int(np.argmax(sizes > 0.02 * sizes.max())) - RATE // 2) if len(sizes) else 0
