@@ -18,11 +18,11 @@ class Wire:
     """The media clock's thread calls `receive` and `next_frame`, which only copy. All else is the main loop's."""
 
     def __init__(self) -> None:
-        self.incoming: deque[bytes] = deque(maxlen=MOST_WAITING_FRAMES)
+        self.incoming: deque[tuple[bytes, bytes]] = deque(maxlen=MOST_WAITING_FRAMES)  # heard, and sent then
         self.outgoing: deque[bytes] = deque()
         self.paused = False
         self.frames = self.late_frames = 0
-        self._last_frame_at = 0.0
+        self._last_frame_at, self._sent = 0.0, SILENT_FRAME
 
     def reset(self) -> None:
         self.incoming.clear()
@@ -30,7 +30,8 @@ class Wire:
         self.paused, self._last_frame_at = False, 0.0
 
     def receive(self, frame: bytes) -> None:
-        self.incoming.append(frame if len(frame) == FRAME_BYTES else SILENT_FRAME)  # a gap is part of the rhythm
+        heard = frame if len(frame) == FRAME_BYTES else SILENT_FRAME  # a gap is part of the rhythm
+        self.incoming.append((heard, self._sent))
 
     def next_frame(self) -> bytes:
         now, before = time.monotonic(), self._last_frame_at
@@ -38,9 +39,10 @@ class Wire:
         self.frames += 1
         self.late_frames += before > 0 and now - before > LATE_SECONDS
         try:
-            return SILENT_FRAME if self.paused else self.outgoing.popleft()
+            self._sent = SILENT_FRAME if self.paused else self.outgoing.popleft()
         except IndexError:
-            return SILENT_FRAME
+            self._sent = SILENT_FRAME
+        return self._sent
 
 
 def to_pcm(samples: np.ndarray) -> bytes:

@@ -65,10 +65,33 @@ class Drain(NamedTuple):
     seconds: float
 
 
+class Find(NamedTuple):
+    """Search for this 16-bit sound. The reply is an `Answer`."""
+
+    sound: bytes
+    earlier: bytes = b""  # the caller's try before it
+
+
+class Hear(NamedTuple):
+    """Say when someone sang in this 16-bit sound. The reply is `Sung`."""
+
+    sound: bytes
+
+
+class Sung(NamedTuple):
+    """Seconds before the sound's end. Both are infinite if nobody did."""
+
+    began_ago: float
+    ended_ago: float
+
+
+Work = Find | Hear | Sentence | Music
+
+
 class Job(NamedTuple):
     number: int
     call_id: str
-    work: bytes | Sentence | Music  # bytes are a hum to search for, as 16-bit sound
+    work: Work
 
 
 class Cancel(NamedTuple):
@@ -77,7 +100,7 @@ class Cancel(NamedTuple):
 
 class Reply(NamedTuple):
     number: int
-    content: bytes | Answer | None  # the next piece of sound, or an answer
+    content: bytes | Answer | Sung | None  # bytes are the next piece of sound
     finished: bool = True
     failed: bool = False
 

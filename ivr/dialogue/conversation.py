@@ -45,6 +45,7 @@ class Search:
     """Search the last `seconds` that the caller sent. `Found` follows, for the latest search only."""
 
     seconds: float
+    with_last_try: bool = False  # also what was searched last, before the latest sounds were played
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,10 @@ class Key:
 
 @dataclass(frozen=True)
 class Voice:
-    """The caller has started or stopped making sound."""
+    """The caller has started or stopped humming. On a quiet line, any sound is at first taken for that."""
 
     active: bool
+    ago: float = 0.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,7 @@ class Senses:
     now: float = 0.0  # seconds since the call was answered, less any time on hold
     voice: bool = False
     last_key_at: float = 0.0
+    listening: bool = False  # set by the script, while it needs to know about the voice
 
 
 @dataclass
@@ -162,8 +165,8 @@ def play_through(*sounds: Sound) -> Script[None]:
     yield from play(*sounds, keys="")
 
 
-def search(seconds: float) -> Script[Answer]:
-    yield Search(seconds)
+def search(seconds: float, with_last_try: bool = False) -> Script[Answer]:
+    yield Search(seconds, with_last_try)
     while not isinstance(event := (yield Wait()), Found):
         pass
     return event.answer

@@ -1,5 +1,7 @@
 """The default dialogue: greet, listen until sure, play and name the song, and offer more. It needs no keys."""
 
+from dataclasses import replace
+
 from ivr.dialogue.conversation import (
     BEEP,
     Conclude,
@@ -31,7 +33,10 @@ def guided_dialogue(senses: Senses, notice: bool) -> Script[None]:
     opening: tuple[Sound, ...] = ("greeting",)
     misses = 0
     while True:
-        heard = yield from _invite(senses, opening)
+        heard = yield from _invite(senses, opening, with_last_try=misses > 0)
+        if heard.short and heard.answer and heard.answer.status in ("unsure", "no_match") and _has_time(senses):
+            more = yield from _invite(senses, ("too_short", "hum_again"), with_last_try=True)
+            heard = more if more.answer and more.answer.hits else replace(heard, ended=more.ended)
         answer = heard.answer or Answer("no_tune")
         yield Conclude(answer, heard.ended)
         if answer.status in ("match", "unsure"):
@@ -40,22 +45,27 @@ def guided_dialogue(senses: Senses, notice: bool) -> Script[None]:
             opening, misses = ("hum_again",), 0
             continue
         reason, misses = answer.status if heard.answer else "heard_nothing", misses + 1
-        if misses >= MOST_TRIES or misses > 1 and senses.now - senses.last_key_at > RETRY_WITHIN_SECONDS:
+        if misses >= MOST_TRIES or misses > 1 and not _has_time(senses):
             yield from play("no_tune" if reason == "too_short" else reason)
             break
         opening = reason, "try_again"
     yield from play_through("goodbye")
 
 
-def _invite(senses: Senses, opening: tuple[Sound, ...]) -> Script[Heard]:
+def _has_time(senses: Senses) -> bool:
+    return senses.now - senses.last_key_at <= RETRY_WITHIN_SECONDS
+
+
+def _invite(senses: Senses, opening: tuple[Sound, ...], with_last_try: bool) -> Script[Heard]:
     while True:
         key = yield from play(*opening)
         if key != HELP:
             yield from play_through(BEEP)
-            heard = yield from listen(senses, HELP + HUM_AGAIN)
+            heard = yield from listen(senses, HELP + HUM_AGAIN, with_last_try)
             if not (key := heard.key):
                 return heard
         opening = ("help", "hum_again") if key == HELP else ("hum_again",)
+        with_last_try = False
 
 
 def _present(senses: Senses, answer: Answer) -> Script[bool]:

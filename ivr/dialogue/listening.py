@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ivr.dialogue.conversation import Found, Key, Script, Search, Senses, Voice, Wait, search
-from midi_library.answer import Answer
+from midi_library.answer import Answer, Hit
 
 FIRST_SOUND_SECONDS = 7.0  # how long a caller may think
 LONGEST_HUM_SECONDS = 15.0
@@ -14,7 +14,9 @@ SEARCH_PAUSE_SECONDS, SEARCH_EVERY_SECONDS = 0.3, 5.0  # a search starts at each
 SURE_PAUSE_SECONDS = 0.8  # shorter answers sooner, and cuts into more breaths
 UNSURE_PAUSE_SECONDS = 2.5
 EARLY_CHANCE = 0.98  # stricter than a match, since more humming may be on its way
+MUSIC_CHANCE = 0.1  # a voice is taken for part of some music only if that music is found this surely
 LEAD_SECONDS = 0.6  # searched along with the hum, from before its first sound
+SHORT_HUM_SECONDS = 6.5
 END_KEY = "#"
 
 
@@ -23,24 +25,32 @@ class Heard:
     answer: Answer | None = None  # None: there was only silence, or a key
     ended: float = 0.0
     key: str | None = None
+    short: bool = False  # a hum that more humming could have settled
 
 
 @dataclass
 class _Hum:
     began: float
+    sung: bool = True  # False while there has been no voice, and only the search says that there is something
     quiet_since: float = math.inf
     searched_at: float = -math.inf
     pending: bool = False
     answer: Answer | None = None
 
     @property
+    def best(self) -> Hit | None:
+        """Music behind a voice is only the radio, so it settles nothing while the hum might still be found."""
+        is_radio = self.answer and self.answer.behind and self.sung
+        return self.answer.hits[0] if self.answer and self.answer.hits and not is_radio else None
+
+    @property
     def sure(self) -> bool:
-        return bool(self.answer and self.answer.hits and self.answer.hits[0].score >= EARLY_CHANCE)
+        return bool(self.best and self.best.score >= EARLY_CHANCE)
 
     @property
     def is_music(self) -> bool:
         """Music does not stop for an answer, and its lulls are no pauses."""
-        return bool(self.answer and self.answer.hits and self.answer.hits[0].via != "hum")
+        return bool(self.best and self.best.via != "hum" and (self.best.score >= MUSIC_CHANCE or not self.sung))
 
     @property
     def searched_whole(self) -> bool:
@@ -49,6 +59,8 @@ class _Hum:
     def ends_at(self) -> float:
         if self.is_music:
             return self.searched_at if self.sure else self.began + LONGEST_HUM_SECONDS
+        if self.quiet_since == self.began:  # it was never a voice
+            return self.began
         pause = SURE_PAUSE_SECONDS if self.sure else UNSURE_PAUSE_SECONDS
         return min(self.quiet_since + pause, self.began + LONGEST_HUM_SECONDS)
 
@@ -63,37 +75,52 @@ class _Hum:
         return min(at_pause, max(self.began, self.searched_at) + SEARCH_EVERY_SECONDS)
 
 
-def listen(senses: Senses, interrupting_keys: str) -> Script[Heard]:
-    opened = senses.now
+def listen(senses: Senses, interrupting_keys: str, with_last_try: bool = False) -> Script[Heard]:
+    senses.listening = True
+    heard = yield from _listen(senses, interrupting_keys, with_last_try)
+    senses.listening = False
+    return heard
+
+
+def _listen(senses: Senses, interrupting_keys: str, with_last_try: bool) -> Script[Heard]:
+    opened, false_starts = senses.now, 0
     while True:
+        began = senses.now
         while not senses.voice and senses.now < opened + FIRST_SOUND_SECONDS:
             event = yield Wait(opened + FIRST_SOUND_SECONDS)
+            began = max(opened, senses.now - (event.ago if isinstance(event, Voice) else 0))
             if isinstance(event, Key) and event.digit in interrupting_keys:
                 return Heard(key=event.digit)
             if event == Key(END_KEY):
                 break
-        hum = _Hum(senses.now)
-        if not senses.voice:  # perhaps the sound was too faint or too steady to tell by its level
-            hum = _Hum(opened, searched_at=senses.now, answer=(yield from search(senses.now - opened)))
-            if not (hum.answer and hum.answer.hits):
-                return Heard(None, senses.now)
-            if hum.sure:
+        hum = _Hum(began)
+        if not senses.voice:  # perhaps it is music, or a voice too faint to notice
+            hum = _Hum(opened, False, searched_at=senses.now, answer=(yield from search(senses.now - opened)))
+            if senses.voice:
+                hum = _Hum(senses.now - LEAD_SECONDS)
+            elif not hum.best and (hum.answer and hum.answer.status) != "no_match":
+                return Heard(hum.answer if false_starts else None, senses.now)
+            elif hum.sure:
                 return Heard(hum.answer, senses.now)
-        if heard := (yield from _follow(senses, hum, opened, interrupting_keys)):
+        if heard := (yield from _follow(senses, hum, opened, interrupting_keys, with_last_try)):
             return heard
+        false_starts += 1
 
 
-def _follow(senses: Senses, hum: _Hum, opened: float, interrupting_keys: str) -> Script[Heard | None]:
+def _follow(
+    senses: Senses, hum: _Hum, opened: float, interrupting_keys: str, with_last_try: bool
+) -> Script[Heard | None]:
     """From the first sound to the last. None after a false start."""
     since, finished = max(opened, hum.began - LEAD_SECONDS), False
     while True:
         while not finished and senses.now < hum.ends_at():
             if senses.now >= hum.next_search_at():
                 hum.searched_at, hum.pending = senses.now, True
-                yield Search(senses.now - since)
+                yield Search(senses.now - since, with_last_try and hum.sung)
             event = yield Wait(min(hum.ends_at(), hum.next_search_at()))
             if isinstance(event, Voice):
-                hum.quiet_since = math.inf if event.active else senses.now
+                hum.quiet_since = math.inf if event.active else max(hum.began, senses.now - event.ago)
+                hum.sung |= event.active
             elif isinstance(event, Found):
                 hum.answer, hum.pending = event.answer, False
             elif isinstance(event, Key) and event.digit in interrupting_keys:
@@ -105,6 +132,8 @@ def _follow(senses: Senses, hum: _Hum, opened: float, interrupting_keys: str) ->
         ended = senses.now if hum.is_music else min(hum.quiet_since, senses.now)
         if not hum.sure and (hum.pending or not hum.searched_whole):
             hum.searched_at, hum.pending = senses.now, False
-            hum.answer = yield from search(senses.now - since)
+            hum.answer = yield from search(senses.now - since, with_last_try and hum.sung)
         if finished or not hum.is_music or senses.now >= hum.ends_at():  # otherwise that pause was only a lull
-            return Heard(hum.answer, ended)
+            return Heard(
+                hum.answer, ended, short=hum.sung and not hum.is_music and ended - hum.began < SHORT_HUM_SECONDS
+            )

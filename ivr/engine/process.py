@@ -1,21 +1,24 @@
 """The process that searches, speaks and renders for one worker's calls, so that none of that can stall their sound."""
 
+import math
 import threading
 import time
 from collections.abc import Generator
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from dsp import RATE
 from dsp.errors import HumlineError
+from dsp.voice.notes import hear
 from ivr import logs
 from ivr.audio import from_pcm, to_pcm
 from ivr.dialogue.conversation import Music, Sentence
 from ivr.engine.prompts import fill, load_wording, open_speaker
 from ivr.link import Link
-from ivr.messages import Cancel, EngineReady, Job, Reply
+from ivr.messages import Cancel, EngineReady, Find, Hear, Job, Reply, Sung
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog
@@ -46,10 +49,11 @@ class Engine:
                 with suppress(CatalogError):  # one damaged song is no reason to take no calls
                     next(self.music(Music(hit)))
 
-    def search(self, hum: bytes) -> Answer:
+    def search(self, find: Find) -> Answer:
+        earlier = from_pcm(find.earlier) if find.earlier else None
         with self._catalog_lock:
-            answer = self._catalog.search(from_pcm(hum), TOP, wait=False)
-        return Answer(answer.status, answer.hits)
+            answer = self._catalog.search(from_pcm(find.sound), TOP, earlier=earlier, wait=False)
+        return replace(answer, overlay=None)
 
     def sentence(self, sentence: Sentence) -> bytes:
         with self._catalog_lock:
@@ -67,6 +71,11 @@ class Engine:
     def _speak(self, text: str) -> bytes:
         with self._speaker_lock:
             return to_pcm(self._speaker.speak(text))
+
+
+def when_sung(work: Hear) -> Sung:
+    samples = from_pcm(work.sound)
+    return Sung(*(len(samples) / RATE - second for second in hear(samples).sung or (-math.inf, -math.inf)))
 
 
 def run_engine(link: Link, settings: Settings) -> None:
@@ -98,9 +107,10 @@ def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Eve
                     if cancelled[job.number].wait(max(0, due - time.monotonic())):
                         break
             link.send(Reply(job.number, None))
+        elif isinstance(job.work, Sentence):
+            link.send(Reply(job.number, engine.sentence(job.work)))
         else:
-            content = engine.search(job.work) if isinstance(job.work, bytes) else engine.sentence(job.work)
-            link.send(Reply(job.number, content))
+            link.send(Reply(job.number, engine.search(job.work) if isinstance(job.work, Find) else when_sung(job.work)))
     except Exception:  # whatever it was, this caller gets an apology and the others go on
         logs.error("job_failed", exc_info=True, call_id=job.call_id)
         link.send(Reply(job.number, None, failed=True))

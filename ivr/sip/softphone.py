@@ -97,7 +97,7 @@ def _converse(stack: SipStack, leg: Leg, plan: Plan) -> Outcome:
         stack.pump(10)
         beep_ended = False
         while wire.incoming:
-            heard.append(wire.incoming.popleft())
+            heard.append(wire.incoming.popleft()[0])
             if hum_seconds is None:
                 is_beep = _is_beep(from_pcm(heard[-1]))
                 beep_ended |= beeping >= BEEP_FRAMES and not is_beep

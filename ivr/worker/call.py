@@ -4,21 +4,20 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
-from dsp.sound.key_tones import KeyDetector
-from dsp.voice.activity import ActivityDetector
 from ivr import logs
-from ivr.audio import FRAME_SECONDS, Wire, from_pcm
+from ivr.audio import SILENT_FRAME, Wire
 from ivr.dialogue import conversation
 from ivr.dialogue.classic import classic_dialogue
-from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick, Voice
+from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick
 from ivr.dialogue.guided import guided_dialogue
+from ivr.messages import Find
 from ivr.records.call_log import CallRecord
 from ivr.settings import Settings
+from ivr.worker.ear import Ear
 from ivr.worker.engine_client import Jobs, Ticket
 from ivr.worker.playlist import Playlist
 from midi_library.answer import Answer
 
-MEMORY_SECONDS = 20
 SETTLE_SECONDS = 0.3  # for the caller's sound to open before the first prompt
 PARTING_SECONDS = 0.3  # for the last sound to leave the caller's jitter buffer
 SAME_PRESS_SECONDS = 0.4  # some gateways send one press both as an event and as a tone
@@ -35,11 +34,10 @@ class Call:
         self._playlist = Playlist(wire, jobs, prompts, record.call_id)
         senses, dialogue = Senses(), classic_dialogue if settings.dialogue.classic else guided_dialogue
         self._conversation = Conversation(dialogue(senses, settings.hums.keep), senses)
-        self._activity, self._tones = ActivityDetector(), KeyDetector()
-        self._heard: deque[bytes] = deque(maxlen=int(MEMORY_SECONDS / FRAME_SECONDS))
+        self._ear = Ear(jobs, record.call_id)
         self._events: deque[Event] = deque()
         self._search: Ticket | None = None
-        self._searched = b""
+        self._searched = self._last_try = b""
         self._last_press = ("", False, 0.0)
         self._answered = self._polled = self._last_active = now
         self._clock = -SETTLE_SECONDS  # runs only while sound flows both ways
@@ -81,12 +79,15 @@ class Call:
 
     def _hear(self, now: float) -> None:
         while self._wire.incoming:
-            self._heard.append(self._wire.incoming.popleft())
-            samples = from_pcm(self._heard[-1])
-            if self._activity.hear(samples):
-                self._events.append(Voice(self._activity.active))
-            if digit := self._tones.hear(samples):
-                self.press(digit, now, in_band=True)
+            heard, sent = self._wire.incoming.popleft()
+            for event in self._ear.hear(
+                heard, sent if self._playlist.is_prompt else SILENT_FRAME
+            ):  # a hum follows those
+                if isinstance(event, Key):
+                    self.press(event.digit, now, in_band=True)
+                else:
+                    self._events.append(event)
+        self._events += self._ear.attend(self._conversation.senses.listening)
 
     def _collect_search(self) -> None:
         if self._search and self._search.replies:
@@ -102,11 +103,13 @@ class Call:
     def _do(self, action: Action) -> None:
         match action:
             case conversation.Play(sounds):
-                self._search = None
+                self._search, self._last_try = None, self._searched
                 self._playlist.play(sounds)
-            case conversation.Search(seconds):
-                self._searched = b"".join(list(self._heard)[-max(1, round(seconds / FRAME_SECONDS)) :])
-                self._search = self._jobs.submit(self.record.call_id, self._searched)
+            case conversation.Search(seconds, with_last_try):
+                self._searched = self._ear.last(seconds)
+                self._search = self._jobs.submit(
+                    self.record.call_id, Find(self._searched, self._last_try * with_last_try)
+                )
             case conversation.Conclude(answer, hum_ended):
                 self._conclude(answer, hum_ended)
             case conversation.HangUp():
@@ -121,4 +124,4 @@ class Call:
         if self._settings.hums.keep and len(self.hums) < MOST_KEPT_HUMS:
             self.hums.append(self._searched)
         best = {"song": answer.hits[0].id, "score": answer.hits[0].score} if answer.hits else {}
-        logs.info("answer", call_id=self.record.call_id, status=answer.status, **best)
+        logs.info("answer", call_id=self.record.call_id, status=answer.status, **best, reason=answer.reason)

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ivr import logs
-from ivr.dialogue.conversation import Music, Sentence
 from ivr.link import Child, Link
-from ivr.messages import Cancel, EngineReady, Job, Reply
+from ivr.messages import Cancel, EngineReady, Job, Reply, Work
 from ivr.settings import Settings
 
 RESTART_PAUSE_SECONDS = 2.0  # between tries, when the engine does not get as far as being ready
@@ -26,7 +25,7 @@ class Ticket:
 
 
 class Jobs(Protocol):
-    def submit(self, call_id: str, work: bytes | Sentence | Music) -> Ticket: ...
+    def submit(self, call_id: str, work: Work) -> Ticket: ...
 
     def cancel(self, ticket: Ticket) -> None: ...
 
@@ -38,7 +37,7 @@ class EngineClient:
         self.failure: str | None = None  # why the last start came to nothing
         self._start()
 
-    def submit(self, call_id: str, work: bytes | Sentence | Music) -> Ticket:
+    def submit(self, call_id: str, work: Work) -> Ticket:
         job = Job(next(self._numbers), call_id, work)
         self._tickets[job.number] = ticket = Ticket(job, time.monotonic())
         self._child.link.send(job)

@@ -14,12 +14,14 @@ class Playlist:
         self._queue: deque[bytes | Ticket] = deque()
         self._remainder = b""
         self._playing = False
+        self.is_prompt = True  # whether the latest list was of fixed prompts alone
         self.music_began: float | None = None  # when the caller first heard a song of the latest list
 
     def play(self, sounds: Sequence[Sound]) -> None:
         self.stop()
         self._queue += (self._prompts[s] if isinstance(s, str) else self._jobs.submit(self._call_id, s) for s in sounds)
         self._playing, self.music_began = True, None
+        self.is_prompt = all(isinstance(sound, str) for sound in sounds)
 
     def stop(self) -> None:
         for entry in self._queue:

@@ -10,7 +10,7 @@ import pytest
 
 from dsp import RATE
 from dsp.sound.files import read_sound, write_wav
-from dsp.sound.phone_line import band_limit
+from dsp.sound.phone_line import band_limit, rms
 from midi_library.catalog import Catalog
 from playback.player import play_chorus
 from tests.band import band_midi, performed, pop_song
@@ -213,3 +213,23 @@ def test_a_key_jumps_to_the_chorus(serve, demo_folder, tmp_path):
         assert eventually(
             lambda: when_heard(phone.heard, np.concatenate(list(play_chorus(catalog, song_id, 6)))[: 2 * RATE])
         )
+
+
+def test_a_hum_over_the_radio_is_answered_as_it_ends_and_the_radio_alone_is_named(
+    serve, demo_folder, requests, tmp_path
+):
+    write_wav(tmp_path / "radio.wav", sound := performed(band_midi(1)))
+    radio = band_limit(sound[: 40 * RATE])
+    radio *= 0.3 * rms(requests[1].samples) / rms(radio)
+    rows(demo_folder, "catalog", "add", tmp_path / "radio.wav")
+    with serve() as service:
+        with service.dial(caller="hums") as humming, service.dial(caller="holds") as holding:
+            humming.say(radio + np.pad(requests[1].samples, (2 * RATE, len(radio)))[: len(radio)])
+            holding.say(radio)
+            eventually(lambda: when_heard(humming.heard, requests[1].answer) and service.log.count("event=answer") == 2)
+        held, hummed = sorted(service.records(2), key=lambda record: record["caller"])
+    assert [(own["hits"][0]["title"], own["attempts"]) for own in (held, hummed)] == [
+        ("radio", 1),
+        ("Yankee Doodle", 1),
+    ]
+    assert hummed["wait_ms"] < 2500

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 
 import pytest
 from hypothesis import given
@@ -60,7 +61,7 @@ def run(events=(), answers=(), dialogue=guided_dialogue, notice=False):
                     end += SECONDS.get(name.split()[0], 3)
                 heapq.heappush(queue, (end, next(order), playing := Played()))
             elif isinstance(action, Search):
-                story.append((now, f"search {action.seconds:.0f}"))
+                story.append((now, f"search {action.seconds:.0f}" + " with the last" * action.with_last_try))
                 result = answers.pop(0) if len(answers) > 1 else answers[0]
                 heapq.heappush(queue, (now + 0.1, next(order), searching := Found(result) if result else Failed()))
             elif isinstance(action, HangUp):
@@ -130,12 +131,35 @@ def test_a_voice_too_faint_to_notice_is_still_searched_for():
     ("events", "status", "said"),
     [
         ([], "no_tune", "heard_nothing"),
-        *((humming(5, 7), status, status) for status in ("no_tune", "too_short", "no_match")),
+        *((humming(5, 7), status, status) for status in ("no_tune", "too_short")),
+        (humming(4, 11), "no_match", "no_match"),
     ],
 )
 def test_each_kind_of_miss_has_its_own_message_and_another_try(events, status, said):
-    story = run(events + humming(21, 27), [answer(status), answer("match")])
+    story = run(events + humming(21, 27), [*[answer(status)] * (1 + (status == "no_match")), answer("match")])
     assert sounds(story)[2:6] == [said, "try_again", "beep", "song 1"]
+
+
+def test_a_short_hum_in_doubt_is_followed_by_more_and_both_tries_are_searched():
+    story = run(humming(5, 9) + humming(19, 23), [answer("unsure", 0.5), answer("match")])
+    assert sounds(story)[2:6] == ["too_short", "hum_again", "beep", "song 1"]
+    assert [name for _, name in story if name.startswith("search")] == ["search 5", "search 5 with the last"]
+
+
+def test_if_no_more_comes_the_guess_is_played():
+    story = run(humming(5, 9), [answer("unsure", 0.5), answer("no_tune")])
+    assert sounds(story)[2:7] == ["too_short", "hum_again", "beep", "guess", "song 1"]
+
+
+def test_a_voice_that_is_reported_late_is_waited_for_from_when_it_stopped():
+    events = [(3.8, Voice(True)), (5.3, Voice(False, math.inf)), (6.5, Voice(True, 0.5)), (14.7, Voice(False, 0.7))]
+    assert time_of(run(events, [answer("match")]), "song 1") == pytest.approx(14.85, abs=0.1)
+
+
+def test_the_radio_behind_a_hum_does_not_cut_the_hum_short():
+    radio = Answer("match", [Hit(2, "Radio", None, "", 1.0, 0, None, "recording")], behind=True)
+    story = run(humming(5, 14), [radio, answer("match")])
+    assert (sounds(story)[2], time_of(story, "song 1") > 14) == ("song 1", True)
 
 
 def test_keys_interrupt_whatever_is_playing():

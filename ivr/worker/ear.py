@@ -1,0 +1,73 @@
+"""What one caller sends, and when their voice starts and stops.
+
+On a quiet line the level tells that at once. Talk or music behind the caller has a level too, so the engine's hearing
+model is asked now and then. Once it has found sound that is no voice, it is asked often, and it alone decides.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+from dsp.sound.echo import EchoSuppressor
+from dsp.sound.key_tones import KeyDetector
+from dsp.voice.activity import ActivityDetector
+from ivr.audio import FRAME_SECONDS, SILENT_FRAME, from_pcm, to_pcm
+from ivr.dialogue.conversation import Key, Voice
+from ivr.messages import Hear, Sung
+from ivr.worker.engine_client import Jobs, Ticket
+
+MEMORY_SECONDS = 20
+QUIET_CHECK_SECONDS, NOISY_CHECK_SECONDS = 1.5, 0.4  # shorter notices the end of a hum sooner, and costs more
+CHECKED_SECONDS = 5.0  # enough to hold the voice through a pause, which is what makes the background seem far
+BREATH_SECONDS = 0.4  # the model must hear no voice for this long
+
+
+class Ear:
+    def __init__(self, jobs: Jobs, call_id: str) -> None:
+        self._jobs, self._call_id = jobs, call_id
+        self._echo, self._level, self._tones = EchoSuppressor(), ActivityDetector(), KeyDetector()
+        self._frames: deque[bytes] = deque(maxlen=int(MEMORY_SECONDS / FRAME_SECONDS))
+        self._clock = self._opened = self._checked = self._level_changed = 0.0  # in seconds of sound
+        self._check: Ticket | None = None
+        self._level_when_checked: bool | None = None  # None if it had only just changed
+        self._has_background = self._voice = False
+
+    def hear(self, frame: bytes, sent: bytes) -> Iterator[Voice | Key]:
+        """`sent` is what we played at that moment, if its echo matters."""
+        raw = from_pcm(frame)
+        samples = self._echo.hear(None if sent == SILENT_FRAME else from_pcm(sent), raw)
+        self._frames.append(frame if samples is raw else to_pcm(samples))
+        self._clock += FRAME_SECONDS
+        if self._level.hear(samples):
+            self._level_changed = self._clock
+            yield from () if self._has_background else self._turn(self._level.active)
+        if digit := self._tones.hear(raw):
+            yield Key(digit)
+
+    def attend(self, listening: bool) -> Iterator[Voice]:
+        every = NOISY_CHECK_SECONDS if self._has_background else QUIET_CHECK_SECONDS
+        if not listening:
+            self._opened, self._checked, self._check = self._clock, self._clock, None
+            yield from self._turn(self._voice and not self._has_background)
+        elif self._check and self._check.replies:
+            sung, self._check = self._check.replies.popleft().content, None
+            yield from self._weigh(sung) if isinstance(sung, Sung) else ()
+        elif not self._check and self._clock - self._checked >= every:
+            steady = self._clock - self._level_changed > BREATH_SECONDS
+            self._checked, self._level_when_checked = self._clock, self._level.active if steady else None
+            sound = self.last(min(CHECKED_SECONDS, self._clock - self._opened))
+            self._check = self._jobs.submit(self._call_id, Hear(sound))
+
+    def last(self, seconds: float) -> bytes:
+        return b"".join(islice(self._frames, max(0, len(self._frames) - max(1, round(seconds / FRAME_SECONDS))), None))
+
+    def _weigh(self, sung: Sung) -> Iterator[Voice]:
+        singing, late = sung.ended_ago < BREATH_SECONDS, self._clock - self._checked
+        self._has_background |= self._level_when_checked == (not singing)
+        if self._has_background:
+            yield from self._turn(singing, late + (sung.began_ago if singing else sung.ended_ago))
+
+    def _turn(self, voice: bool, ago: float = 0.0) -> Iterator[Voice]:
+        if voice != self._voice:
+            self._voice = voice
+            yield Voice(voice, ago)
