@@ -9,7 +9,7 @@ from dsp.voice.pitch import PitchCurve
 
 SPACING_FRAMES = 4  # no other onset within 64 ms
 LEAST_CHANCE = 0.06  # lower offers the search more boundaries, and slows it
-GLIDE_SEMITONES, GLIDE_CHANCE = 1.0, 0.3  # closed-mouth humming slides between notes, which the model can miss
+GLIDE_SEMITONES, GLIDE_CHANCE = 0.8, 0.46  # closed-mouth humming slides between notes, which the model can miss
 LEAST_VOICED_FRAMES = 3  # among the 12 that follow an onset
 
 

@@ -23,7 +23,7 @@ BEND_COST = 0.25  # for each slice that one side has and the other lacks
 COMMON_SHARE = 0.6  # of the query's mean that is taken off, since being in the same key proves little
 LEADERS, STEADY_SHARE = 60, 0.65  # places judged at a steady beat, and how much of their score that is
 LEAST_SLICES = 16
-LEAST_MUSIC = 0.03  # below this chance of music there is only a voice or noise, and so no harmony to compare
+LEAST_MUSIC = 0.2  # below this chance of music there is only a voice or noise, and so no harmony to compare
 CROWD_RANK = 150
 ODDS_PER_LEAD = 36.0  # of a score over the one that has even odds
 

@@ -12,7 +12,7 @@ class Costs(NamedTuple):
     passed_onset: float = 0.59  # running over one that was
     stray: float = 3.52  # for each second and semitone that the voice is off the stretch's own pitch
     opening_gain: float = 0.38  # the share that a path's first note earns, since any note would fit it
-    phrase: float = 3.0  # for a hum that begins where a phrase does, as most people's do
+    phrase: float = 2.5  # for a hum that begins where a phrase does, as most people's do
     settling: float = 0.77  # what is left after each note of the doubt about key and tempo
     # Pitch, against the key that the singer has kept so far.
     pitch: float = 2.34  # for each semitone
