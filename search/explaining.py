@@ -4,7 +4,6 @@ import numpy as np
 
 from dsp import RATE
 from search.hum.screening import refusal_of
-from search.identify import LIKELY_MUSIC
 from search.matcher import Status
 from search.query import Query
 
@@ -16,8 +15,7 @@ def what_was_heard(query: Query, status: Status, compared: bool) -> str:
     seconds = len(query.samples) / RATE
     if seconds == 0 or np.ptp(query.samples) < SILENCE:
         return f"heard {seconds:.1f} s of silence"
-    hum = query.hum
-    has_music = len(query.excerpt) > 0 and hum.music > LIKELY_MUSIC
+    hum, has_music = query.hum, query.has_music
     if hum.sung and (status == "too_short" or status == "no_match" and not (has_music and refusal_of(hum))):
         notes = f"{len(hum.notes)} note{'s' * (len(hum.notes) != 1)}"
         heard = (

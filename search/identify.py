@@ -16,7 +16,6 @@ HUMMING, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS, BASELINE = (
 )  # fmt: skip
 MATCHERS: tuple[Matcher, ...] = HUMMING, FINGERPRINTS, UNDER_SPEECH, ARRANGEMENTS  # in the order that they are asked
 BY_NAME = {matcher.name: matcher for matcher in (*MATCHERS, BASELINE)}
-LIKELY_MUSIC = 0.5
 ShardSource = Callable[[Matcher], Sequence[Shard]]
 
 
@@ -31,5 +30,4 @@ def identify(query: Query, shards_of: ShardSource, top: int) -> Ranking:
         if pooled.is_decisive() and not (pooled.candidates[0].behind and HUMMING in waiting):
             return pooled
     refusal = next((ranking.refusal for ranking in rankings if ranking.refusal), None)
-    is_music = len(query.excerpt) > 0 and query.hum.music > LIKELY_MUSIC
-    return Ranking(refusal=refusal) if refusal and not is_music and pooled.status() == "no_match" else pooled
+    return Ranking(refusal=refusal) if refusal and pooled.status() == "no_match" and not query.has_music else pooled

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from dsp import RATE
+from dsp.sound.spectrum import magnitudes
 from dsp.voice.notes import Hum, hear
 
 LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
 UNBROKEN_DECIBELS = 11  # most music has shallower lulls than this; a voice on a quiet line has deeper ones
 LULL_SAMPLES = 256
+LIKELY_MUSIC = 0.5
+TONE_BINS, TONE_SHARE = 16, 0.97  # so much of the power lies in so few bins of a dial tone or a siren
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,14 @@ class Query:
         power = np.add.reduceat(self.excerpt**2, np.arange(0, len(self.excerpt), LULL_SAMPLES))
         quiet, loud = np.quantile(power, (0.1, 0.75))
         return bool(loud < quiet * 10 ** (UNBROKEN_DECIBELS / 10))
+
+    @cached_property
+    def has_music(self) -> bool:
+        """The hearing model takes a line's tones for an instrument, but music spreads over more than a few pitches."""
+        if len(self.excerpt) == 0 or self.hum.music <= LIKELY_MUSIC:
+            return False
+        power = np.sort((magnitudes(self.excerpt, window=512, hop=256, size=512) ** 2).sum(axis=0))
+        return bool(power[-TONE_BINS:].sum() < TONE_SHARE * power.sum())
 
     @cached_property
     def _opening(self) -> int:

@@ -23,7 +23,7 @@ class EchoSuppressor:
     def __init__(self) -> None:
         self._shapes = np.zeros((DELAYS, _BINS.stop - _BINS.start), np.float32)  # of sent frames, the latest first
         self._powers = np.zeros(DELAYS + len(RING))
-        self._likeness, self._frames, self._gain = np.zeros((3, DELAYS))  # running sums for each delay
+        self._likeness, self._frames, self._gain, self._alone = np.zeros((4, DELAYS))  # running sums for each delay
         self._before = np.zeros((2, FRAME), np.float32)
         self._floor = 1.0
 
@@ -42,14 +42,18 @@ class EchoSuppressor:
 
         due = self._powers[:DELAYS] > LEAST_POWER
         gains = np.log((power + 1e-12) / (self._powers[:DELAYS] + 1e-12))
-        for sums, values in (self._likeness, self._shapes @ heard_shape), (self._frames, 1), (self._gain, gains):
-            sums += due * (values - (1 - MEMORY) * sums)
+        alike = self._shapes @ heard_shape
+        alone = due & (alike > LEAST_LIKENESS)  # frames that hold the caller too would overstate the echo's strength
+        for sums, values, counted in (
+            (self._likeness, alike, due), (self._frames, 1, due), (self._gain, gains, alone), (self._alone, 1, alone),
+        ):  # fmt: skip
+            sums += counted * (values - (1 - MEMORY) * sums)
         likeness = self._likeness / np.maximum(self._frames, LEAST_FRAMES)
         if likeness[delay := int(likeness.argmax())] < LEAST_LIKENESS:
             return heard
         expected = max(
             (self._powers[delay : delay + len(RING)] * RING).max(), *self._powers[max(0, delay - 2) : delay + 1]
         )
-        if power > HEADROOM * expected * np.exp(self._gain[delay] / self._frames[delay]):
+        if power > HEADROOM * expected * np.exp(self._gain[delay] / self._alone[delay]):
             return heard
         return heard * np.float32(np.sqrt(self._floor / (power + 1e-20)))

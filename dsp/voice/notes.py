@@ -18,6 +18,7 @@ SURE_ONSET = 0.45  # above this chance an onset opens a note of the transcriptio
 ATTACK_FRAMES = 6  # singers slide into a note, so its opening counts for less
 
 BLIP_FRAMES = 10  # a voice that is heard for less at a stretch may be the background
+STRAY_SECONDS, APART_SECONDS = 0.7, 1.0  # so may a stretch this brief, this far from the rest
 
 NOTE = np.dtype([("start", "f4"), ("seconds", "f4"), ("pitch", "f4"), ("chance", "f4")])
 
@@ -54,10 +55,17 @@ class Hum:
         return notes
 
     @cached_property
-    def sung(self) -> tuple[float, float] | None:
-        """The seconds at which the singing begins and ends, leaving out blips. None if nobody sings."""
+    def stretches(self) -> list[tuple[float, float]]:
+        """The seconds at which singing begins and ends, from one long pause to the next, leaving out blips."""
         held = np.flatnonzero(np.correlate(np.pad(self.curve.voiced, BLIP_FRAMES), np.ones(BLIP_FRAMES)) == BLIP_FRAMES)
-        return ((held[0] - BLIP_FRAMES) * HOP_SECONDS, held[-1] * HOP_SECONDS) if len(held) else None
+        runs = np.split(held, 1 + np.flatnonzero(np.diff(held) * HOP_SECONDS > APART_SECONDS))
+        return [((run[0] - BLIP_FRAMES) * HOP_SECONDS, run[-1] * HOP_SECONDS) for run in runs if len(run)]
+
+    @property
+    def sung(self) -> tuple[float, float] | None:
+        """From the first stretch to the last, without brief ones if there are others. None if nobody sings."""
+        own = [(began, ended) for began, ended in self.stretches if ended - began >= STRAY_SECONDS] or self.stretches
+        return (own[0][0], own[-1][1]) if own else None
 
 
 def hear(samples: np.ndarray) -> Hum:

@@ -4,6 +4,7 @@ On a quiet line the level tells that at once. Talk or music behind the caller ha
 model is asked now and then. Once it has found sound that is no voice, it is asked often, and it alone decides.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
@@ -20,6 +21,7 @@ MEMORY_SECONDS = 20
 QUIET_CHECK_SECONDS, NOISY_CHECK_SECONDS = 1.5, 0.4  # shorter notices the end of a hum sooner, and costs more
 CHECKED_SECONDS = 5.0  # enough to hold the voice through a pause, which is what makes the background seem far
 BREATH_SECONDS = 0.4  # the model must hear no voice for this long
+NOTICE_SECONDS = 0.25  # it has noticed a voice by then
 
 
 class Ear:
@@ -27,10 +29,12 @@ class Ear:
         self._jobs, self._call_id = jobs, call_id
         self._echo, self._level, self._tones = EchoSuppressor(), ActivityDetector(), KeyDetector()
         self._frames: deque[bytes] = deque(maxlen=int(MEMORY_SECONDS / FRAME_SECONDS))
-        self._clock = self._opened = self._checked = self._level_changed = 0.0  # in seconds of sound
+        self._clock = self._opened = self._checked = self._level_changed = self._last_sung = 0.0  # seconds of sound
+        self._rises: deque[float] = deque(maxlen=8)  # when the level rose
+        self._due = math.inf  # of a check that cannot wait its turn
         self._check: Ticket | None = None
         self._level_when_checked: bool | None = None  # None if it had only just changed
-        self._has_background = self._voice = False
+        self._has_background = self._voice = self._was_singing = False
 
     def hear(self, frame: bytes, sent: bytes) -> Iterator[Voice | Key]:
         """`sent` is what we played at that moment, if its echo matters."""
@@ -39,6 +43,10 @@ class Ear:
         self._frames.append(frame if samples is raw else to_pcm(samples))
         self._clock += FRAME_SECONDS
         if self._level.hear(samples):
+            if self._level.active:
+                self._rises.append(self._clock)
+                if self._voice_has_rested():  # is it the caller again, or the background?
+                    self._due = min(self._due, self._clock + 1.2 * NOTICE_SECONDS)
             self._level_changed = self._clock
             yield from () if self._has_background else self._turn(self._level.active)
         if digit := self._tones.hear(raw):
@@ -52,7 +60,8 @@ class Ear:
         elif self._check and self._check.replies:
             sung, self._check = self._check.replies.popleft().content, None
             yield from self._weigh(sung) if isinstance(sung, Sung) else ()
-        elif not self._check and self._clock - self._checked >= every:
+        elif not self._check and self._clock >= min(self._checked + every, self._due):
+            self._due = self._due if self._due > self._clock else math.inf
             steady = self._clock - self._level_changed > BREATH_SECONDS
             self._checked, self._level_when_checked = self._clock, self._level.active if steady else None
             sound = self.last(min(CHECKED_SECONDS, self._clock - self._opened))
@@ -61,10 +70,20 @@ class Ear:
     def last(self, seconds: float) -> bytes:
         return b"".join(islice(self._frames, max(0, len(self._frames) - max(1, round(seconds / FRAME_SECONDS))), None))
 
+    def _voice_has_rested(self) -> bool:
+        return self._level_changed > self._opened and self._clock - self._level_changed > BREATH_SECONDS
+
     def _weigh(self, sung: Sung) -> Iterator[Voice]:
         singing, late = sung.ended_ago < BREATH_SECONDS, self._clock - self._checked
         self._has_background |= self._level_when_checked == (not singing)
-        if self._has_background:
+        unsung = min(sung.ended_ago, CHECKED_SECONDS, self._checked - self._opened) - NOTICE_SECONDS
+        self._has_background |= any(NOTICE_SECONDS < self._checked - rise < unsung for rise in self._rises)
+        # The background can pass for a voice for a moment, so a new stretch of singing must be heard twice running.
+        is_new = self._checked - sung.began_ago > self._last_sung
+        is_stray, self._was_singing = singing and is_new and not (self._voice or self._was_singing), singing
+        if singing and not is_stray:
+            self._last_sung = self._checked
+        if self._has_background and not is_stray:
             yield from self._turn(singing, late + (sung.began_ago if singing else sung.ended_ago))
 
     def _turn(self, voice: bool, ago: float = 0.0) -> Iterator[Voice]:

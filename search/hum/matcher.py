@@ -16,7 +16,7 @@ from search.hum.costs import Costs
 from search.hum.effort import BRIEF, GLANCE, SETTLED_ODDS, THOROUGH, Effort
 from search.hum.just_play import overlay_of, start_note
 from search.hum.proposals import FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
-from search.hum.screening import may_be_tuneless, refusal_of
+from search.hum.screening import refusal_of, seems_tuneless
 from search.hum.spans import find_spans
 from search.hum.window_index import build_index, find_neighbours
 from search.hum.windows import draw_hum, encode
@@ -82,7 +82,7 @@ class Humming:
                 overlay = None if candidates else overlay_of(hum, spans, path, first)
                 candidates[song_id] = Candidate(song_id, float(odds[n]), first + start, overlay)
         ranking = Ranking(list(candidates.values()))
-        return Ranking(refusal="no_tune") if ranking.status() == "no_match" and may_be_tuneless(hum) else ranking
+        return Ranking(refusal="no_tune") if seems_tuneless(hum, ranking.status()) else ranking
 
     def _efforts_for(self, hum: Hum, shards: Sequence[Shard]) -> list[Effort]:
         efforts = [effort for effort in self.efforts if len(hum.notes) in effort.hum_notes]

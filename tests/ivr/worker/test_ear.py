@@ -37,8 +37,9 @@ def test_the_end_of_a_hum_is_noticed_though_the_background_goes_on(demo, behind)
     voice = hum(song_named(demo, "Yankee")[1], 0, 20)
     background = band_limit(behind(len(voice) + 6 * RATE, np.random.default_rng(0)))
     sound = np.pad(voice, 3 * RATE) + background * 0.3 * rms(voice) / rms(background)
-    *_, (_, _, began), (noticed, active, ended) = changes(sound, Engine())
+    *earlier, (noticed, active, ended) = changes(sound, Engine())
     end = 3 + len(voice) / RATE - 0.3
+    began = max(since for when, _, since in earlier if when < end)  # and it was not lost on the way
     assert (active, began < 3.6, ended, noticed < end + 1) == (False, True, pytest.approx(end, abs=0.25), True)
 
 
