@@ -1,10 +1,14 @@
 """Compiled functions that are cached on disk and quick to load again, and the cores that may run them."""
 
 import os
+import stat
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -15,10 +19,24 @@ def kernel(**options: object) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = njit(**options)(function)
-        dispatcher._cache = _QuickCache(function)
+        try:
+            dispatcher._cache = _QuickCache(function)
+        except RuntimeError:  # neither the installation nor the user's own cache folder can be written
+            with suppress(OSError, RuntimeError):  # and with no cache at all, each process compiles for itself
+                config.CACHE_DIR = _private_folder()
+                dispatcher._cache = _QuickCache(function)
         return dispatcher
 
     return decorate
+
+
+def _private_folder() -> str:
+    """What is loaded from a cache is run, so nobody else may be able to write there."""
+    folder = Path(tempfile.gettempdir(), f"humline-kernels-{os.geteuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    if (status := folder.lstat()).st_uid != os.geteuid() or status.st_mode != stat.S_IFDIR | 0o700:
+        raise PermissionError(folder)
+    return str(folder)
 
 
 class _QuickCache(FunctionCache):

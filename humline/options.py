@@ -39,14 +39,22 @@ def add_method(parser: ArgumentParser) -> None:
 
 def add_listening(parser: ArgumentParser) -> None:
     parser.add_argument("--listen", metavar="HOST:PORT", help="default 127.0.0.1:5060")
-    parser.add_argument("--allow", action="append", metavar="NETWORK", help="who may call; give it once for each")
+    parser.add_argument(
+        "--allow",
+        action="append",
+        metavar="SOURCE",
+        help="an address, network or name that may call; give it once for each",
+    )
+    parser.add_argument("--trace", type=output(".txt"), metavar="FILE", help="append each call's SIP, less its secrets")
     parser.add_argument("--allow-anyone", action="store_true", help="take calls from any address")
 
 
 def listening_settings(args: Namespace) -> dict[str, object]:
     """Either way of saying who may call overrules both settings."""
     access = {"access.allow": args.allow or [], "access.allow_anyone": args.allow_anyone}
-    return {"sip.listen": args.listen} | (access if args.allow or args.allow_anyone else {})
+    return {"sip.listen": args.listen, "service.trace_file": args.trace} | (
+        access if args.allow or args.allow_anyone else {}
+    )
 
 
 def output(suffix: str) -> Callable[[str], Path]:

@@ -14,7 +14,8 @@ from ivr.toml_file import read_toml
 
 SECRETS = ("registration.password", "webhook.secret")  # each can come from the file that NAME_file names
 PATHS = ("data", "sip.tls_certificate", "sip.tls_key", "registration.password_file", "registration.tls_authorities",
-         "playback.soundfont", "speech.wording", "speech.recordings", "webhook.secret_file")  # fmt: skip
+         "playback.soundfont", "speech.wording", "speech.recordings", "webhook.secret_file",
+         "service.trace_file")  # fmt: skip
 
 
 def gather(config: Path | None, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:

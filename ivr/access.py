@@ -2,27 +2,39 @@
 
 import re
 from collections import OrderedDict, deque
-from ipaddress import IPv4Address
+from collections.abc import Iterable
+from ipaddress import ip_address
 from urllib.parse import unquote
 
-from ivr.settings import Access
+from ivr.settings import Access, Network
 
 MOST_CALLERS = 100_000  # remembered at once
-_WITHHELD = ("", "anonymous", "unknown", "restricted", "unavailable", "private")
+# The numbers are ANONYMOUS, UNAVAILABLE, RESTRICTED, BLOCKED and UNKNOWN on a keypad, as carriers send them.
+_WITHHELD = re.compile(
+    r"0*|anonym\w*|unknown|restricted|unavailable|private|withheld|blocked|hidden|asterisk|no.?(?:caller.?id|number|user)"
+    r"|1?(?:266696687|86282452253|7378742833|2562533|8656696)"
+)
 
 
-def is_allowed(source: str, settings: Access) -> bool:
+def is_allowed(source: str, networks: Iterable[Network]) -> bool:
     try:
-        return any(IPv4Address(source) in network for network in settings.networks)
+        return any(ip_address(source) in network for network in networks)
     except ValueError:
         return False
 
 
-def caller_id(from_uri: str) -> str | None:
-    """The number or user in a From header. None if it is withheld: such callers would all share one limit."""
-    found = re.findall(r"(?:sips?:([^@;<>\s]*)[^@<>\s]*@|tel:([^;<>\s]*))", from_uri, re.I)
-    user = unquote("".join(found[-1])).lower() if found else ""
-    return None if user in _WITHHELD else user
+def caller_id(from_uri: str, asserted: str = "", trunk: str = "") -> str | None:
+    """Whom a call is counted against: the user in P-Asserted-Identity, or else in From.
+
+    None if that is withheld, or is the `trunk`'s own name: such callers would all share one limit.
+    """
+    for header in asserted, from_uri:
+        uris = re.sub(r'"(?:[^"\\]|\\.)*"', "", header)
+        found = re.search(r"sips?:([^@;<>\s]*)[^@<>\s]*@(anonymous\.invalid)?|tel:([^;<>\s]*)", uris, re.I)
+        user = unquote(found[1] or found[3] or "").lower() if found and not found[2] else ""
+        if user != trunk.lower() and not _WITHHELD.fullmatch(user.removeprefix("+")):
+            return user[:100]
+    return None
 
 
 class RateLimit:

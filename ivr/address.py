@@ -2,12 +2,12 @@
 
 import errno
 import socket
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 from typing import NamedTuple
 
 from ivr import ServiceError
 
-LOOPBACK, EVERYWHERE = "127.0.0.1", "0.0.0.0"
+LOOPBACK = "127.0.0.1"
 
 
 class Address(NamedTuple):
@@ -18,27 +18,39 @@ class Address(NamedTuple):
     def parse(cls, text: str) -> "Address":
         host, _, port = text.strip().rpartition(":")
         try:
-            address = cls(str(IPv4Address(LOOPBACK if host == "localhost" else host)), int(port))
-            if 0 < address.port < 65536:
+            address = cls(str(ip_address(LOOPBACK if host == "localhost" else host.strip("[]"))), int(port))
+            if 0 < address.port < 65536 and address.is_ipv6 == host.startswith("["):
                 return address
         except ValueError:
             pass
-        raise ValueError(f"{text!r} is not an IPv4 address with a port, such as 127.0.0.1:5060")
+        raise ValueError(f"{text!r} is not an IP address with a port, such as 127.0.0.1:5060 or [::1]:5060")
 
     @property
     def is_loopback(self) -> bool:
-        return IPv4Address(self.host).is_loopback
+        return ip_address(self.host).is_loopback
+
+    @property
+    def is_everywhere(self) -> bool:
+        return ip_address(self.host).is_unspecified
+
+    @property
+    def is_ipv6(self) -> bool:
+        return ":" in self.host
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        return socket.AF_INET6 if self.is_ipv6 else socket.AF_INET
 
     @property
     def local(self) -> "Address":
         """How to reach it from this machine."""
-        return self._replace(host=LOOPBACK) if self.host == EVERYWHERE else self
+        return self._replace(host="::1" if self.is_ipv6 else LOOPBACK) if self.is_everywhere else self
 
     def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
+        return f"[{self.host}]:{self.port}" if self.is_ipv6 else f"{self.host}:{self.port}"
 
     def require_free(self, transport: str) -> None:
-        with socket.socket(type=socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM) as probe:
+        with socket.socket(self.family, socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM) as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, transport != "udp")
             try:
                 probe.bind(self)
@@ -54,7 +66,7 @@ class Address(NamedTuple):
 def free_address(host: str = LOOPBACK) -> Address:
     """A port that is free just now for both UDP and TCP."""
     while True:
-        with socket.socket() as stream:
+        with socket.socket(Address(host, 0).family) as stream:
             stream.bind((host, 0))
             address = Address(host, stream.getsockname()[1])
         try:
@@ -62,3 +74,10 @@ def free_address(host: str = LOOPBACK) -> Address:
         except ServiceError:
             continue
         return address
+
+
+def free_addresses(count: int) -> list[Address]:
+    found: set[Address] = set()
+    while len(found) < count:
+        found.add(free_address())
+    return sorted(found)

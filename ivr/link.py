@@ -56,6 +56,7 @@ class Child:
     """A process that runs `target(link, *arguments)`. It is spawned, since pjsua2 does not survive a fork."""
 
     def __init__(self, target: Callable[..., None], *arguments: object) -> None:
+        os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # or each thread of the child keeps its own freed memory
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         self._process = context.Process(target=_run_child, args=(theirs, logs.level()))

@@ -1,14 +1,18 @@
 """What passes between processes: first the supervisor and a worker, then a worker and its engine."""
 
+import hashlib
 from typing import NamedTuple
 
 from ivr.address import Address
 from ivr.dialogue.conversation import Music, Sentence
 from ivr.records.call_log import CallRecord
-from ivr.settings import Settings
+from ivr.settings import Network, Settings
 from midi_library.answer import Answer
 
-PASS_HEADER = "X-Humline-Pass"
+# Headers that Kamailio adds for a worker. Those that carry a caller's text are in Base64.
+PASS_HEADER, FROM_HEADER, ASSERTED_HEADER, SOURCE_HEADER = (
+    f"X-Humline-{own}" for own in ("Pass", "From", "Id", "Source")
+)
 
 
 class Proxy(NamedTuple):
@@ -16,6 +20,7 @@ class Proxy(NamedTuple):
 
     inner: Address  # where workers reach it
     password: str  # it puts this on every call, and a worker takes no call without it
+    relayed: bool = False  # whether rtpengine stands in front of the sound too
 
 
 class Assignment(NamedTuple):
@@ -25,6 +30,24 @@ class Assignment(NamedTuple):
     lines: int
     address: Address
     proxy: Proxy | None
+
+
+class Registrar(NamedTuple):
+    """The server to register with just now."""
+
+    address: Address
+    certificate: str = ""  # for TLS, the SHA-256 of the PEM certificate that it was found to have, and must show again
+
+
+def certificate_hash(pem: str) -> str:
+    return hashlib.sha256(pem.encode()).hexdigest()
+
+
+class Directory(NamedTuple):
+    """What the names in the settings stand for. A worker is sent this whenever it changes."""
+
+    allowed: tuple[Network, ...]
+    registrar: Registrar | None = None
 
 
 class Pulse(NamedTuple):
@@ -40,12 +63,25 @@ class Pulse(NamedTuple):
 class CallUpdate(NamedTuple):
     record: CallRecord  # with `ended_by` once it is over
     hums: tuple[bytes, ...] = ()
+    caller_id: str | None = None  # whom it counts against
 
 
 class Refusal(NamedTuple):
     reason: str
     source: str
     caller: str | None = None
+    code: int | None = None
+
+
+class RegistrationFailed(NamedTuple):
+    code: int
+
+
+class Traced(NamedTuple):
+    """One SIP message."""
+
+    heading: str  # from where to where
+    text: str
 
 
 class CannotStart(NamedTuple):
@@ -57,6 +93,14 @@ class Bar(NamedTuple):
 
     caller_id: str
     seconds: float
+
+
+class Reregister(NamedTuple):
+    """The connection to the registrar has closed."""
+
+
+class SoundLost(NamedTuple):
+    """The calls in progress have no sound any more, so end them."""
 
 
 class Drain(NamedTuple):

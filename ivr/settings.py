@@ -1,28 +1,40 @@
 """The shape and the bounds of the settings. `config/humline.toml` has their defaults and their meaning."""
 
 import re
-from ipaddress import IPv4Address, IPv4Network
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, SecretStr
 
 from ivr.address import Address
+from ivr.sdp import ENCODINGS
 
 LINES_A_WORKER = 4  # all that one process of the pjsua2 wheel takes
 PORTS_A_WORKER = 20
 Value = TypeVar("Value")
+Network = IPv4Network | IPv6Network
+_SERVER = r"sip:([\w.\-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?(?:;lr)?(?:;transport=(udp|tcp|tls))?(?:;lr)?"
 
 
 def _split(value: object) -> object:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
-def _network(value: object) -> IPv4Network:
-    try:
-        return IPv4Network(str(value), strict=False)
-    except ValueError:
-        raise ValueError(f"{value!r} is not an IPv4 address or network, such as 192.0.2.10 or 10.0.0.0/8") from None
+def _source(value: object) -> Network | str:
+    with suppress(ValueError):
+        return ip_network(str(value), strict=False)
+    if re.fullmatch(r"(?:[\w-]{1,63}\.)*[a-z][\w-]{0,62}\.?", str(value), re.I | re.A):
+        return str(value)
+    raise ValueError(
+        f"{value!r} is no address, network or host name, such as 192.0.2.10, 10.0.0.0/8 or sip.example.com"
+    )
+
+
+def _codec(value: object) -> object:
+    """Sheets write G.729 and OPUS."""
+    return {name.lower(): name for name in ENCODINGS}.get(str(value).lower().replace(".", ""), value)
 
 
 def _shaped(pattern: str, example: str) -> AfterValidator:
@@ -42,6 +54,16 @@ Seconds = Annotated[float, Field(gt=0, le=86400)]
 UserName = Annotated[str, _shaped(r"[\w.+\-*~!@]+", "humline or +15550100")]
 
 
+Codec = Annotated[Literal["PCMU", "PCMA", "G722", "GSM", "speex", "iLBC", "opus", "G729"], BeforeValidator(_codec)]
+ServerUri = Annotated[str, _shaped(_SERVER, "sip:pbx.example.com:5060")]
+
+
+class Server(NamedTuple):
+    host: str
+    port: int | None  # None leaves it to DNS
+    transport: str
+
+
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
@@ -49,15 +71,16 @@ class Section(BaseModel):
 class Sip(Section):
     listen: Endpoint
     lines: Annotated[int, Field(ge=1, le=512)]
+    edge: Literal["auto", "on", "off"]
     transports: Annotated[Several[Literal["udp", "tcp", "tls"]], Field(min_length=1)]
     tls_port: Port
     tls_certificate: Unset[Path]
     tls_key: Unset[Path]
     srtp: Literal["off", "optional", "required"]
-    public_address: Unset[IPv4Address]
+    public_address: Unset[IPv4Address | IPv6Address]
     rtp_first_port: Port
     rtp_last_port: Port
-    codecs: Annotated[Several[Literal["PCMU", "PCMA", "G722", "GSM", "speex", "iLBC"]], Field(min_length=1)]
+    codecs: Annotated[Several[Codec], Field(min_length=1)]
 
     @property
     def workers(self) -> int:
@@ -66,9 +89,14 @@ class Sip(Section):
     def address_for(self, transport: str) -> Address:
         return self.listen._replace(port=self.tls_port) if transport == "tls" else self.listen
 
+    def public_for(self, transport: str) -> Address:
+        return self.address_for(transport)._replace(host=str(self.public_address or self.listen.host))
+
 
 class Registration(Section):
-    registrar: Annotated[str, _shaped(r"sip:[\w.\-]+(:\d+)?(;transport=(udp|tcp|tls))?", "sip:pbx.example.com:5060")]
+    registrar: ServerUri
+    outbound_proxy: ServerUri
+    domain: Annotated[str, _shaped(r"[\w.\-]+", "example.com")]
     user: UserName
     auth_user: UserName
     password_file: Unset[Path]
@@ -78,12 +106,21 @@ class Registration(Section):
     retry_seconds: Annotated[int, Field(ge=1, le=3600)]
 
     @property
-    def transport(self) -> str:
-        return self.registrar.partition(";transport=")[2] or "udp"
+    def next_hop(self) -> Server:
+        """Where a REGISTER is sent. A proxy that names no transport takes the registrar's."""
+        found, registrar = (
+            re.fullmatch(_SERVER, uri) for uri in (self.outbound_proxy or self.registrar, self.registrar)
+        )
+        assert found and registrar
+        return Server(found[1].strip("[]"), int(found[2]) if found[2] else None, found[3] or registrar[3] or "udp")
+
+    @property
+    def own_uri(self) -> str:
+        return f"sip:{self.user}@" + (self.domain or re.sub(_SERVER, r"\1", self.registrar))
 
 
 class Access(Section):
-    allow: Several[Annotated[IPv4Network, PlainValidator(_network)]]
+    allow: Several[Annotated[Network | str, PlainValidator(_source)]]
     allow_anyone: bool
     calls_per_caller: Annotated[int, Field(ge=0)]
     window_seconds: Seconds
@@ -91,9 +128,15 @@ class Access(Section):
     max_hold_seconds: Seconds
 
     @property
-    def networks(self) -> tuple[IPv4Network, ...]:
-        """Who may call. With no list and no choice made, that is this machine alone."""
-        return self.allow or (IPv4Network("0.0.0.0/0" if self.allow_anyone else "127.0.0.0/8"),)
+    def networks(self) -> tuple[Network, ...]:
+        """Who may call, but for `names`. With no list and no choice made, that is this machine alone."""
+        if self.allow:
+            return tuple(own for own in self.allow if not isinstance(own, str))
+        return tuple(map(ip_network, ("0.0.0.0/0", "::/0") if self.allow_anyone else ("127.0.0.0/8", "::1")))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(own for own in self.allow if isinstance(own, str))
 
 
 class Dialogue(Section):
@@ -131,6 +174,7 @@ class Monitor(Section):
 
 
 class Service(Section):
+    trace_file: Unset[Path]
     drain_seconds: Annotated[float, Field(ge=0, le=86400)]
 
 

@@ -57,8 +57,10 @@ def run(context: Context, args: Namespace) -> int:
     except SoundError as error:
         raise SoundError(f"{args.hum}: {error}") from error
     with tempfile.TemporaryDirectory(prefix="humline-demo-") as folder:
-        private = {"data": folder, "sip.listen": str(free_address()), "sip.lines": 1, "sip.transports": "udp",
+        private = {"data": folder, "sip.listen": str(free_address()), "sip.lines": 1, "sip.edge": "off",
+                   "sip.transports": "udp",
                    "sip.public_address": "", "sip.srtp": "optional", "sip.codecs": "PCMU", "access.allow": "",
+                   "service.trace_file": "",
                    "registration.registrar": "", "webhook.url": "", "monitor.listen": "", "hums.keep": False,
                    "dialogue.classic": args.classic, "dialogue.excerpt_seconds": 8}  # fmt: skip
         settings, catalog = context.settings_with(private), Catalog(Path(folder))

@@ -16,6 +16,7 @@ def run(context: Context, _: Namespace) -> int:
     checks: dict[str, Callable[[Context], str]] = {
         "settings": _settings, "catalog": _catalog, "search": _search, "fluidsynth": _fluidsynth,
         "soundfont": _soundfont, "speech": _speech, "pjsua2": _pjsua2, "kamailio": _kamailio, "service": _service,
+        "registrar": _registrar,
     }  # fmt: skip
     failed = False
     for name, check in checks.items():
@@ -98,6 +99,16 @@ def _service(context: Context) -> str:
 
 
 def _kamailio(context: Context) -> str:
-    from ivr.edge.kamailio import find_kamailio
+    from ivr.edge.plan import plan_edge
 
-    return find_kamailio() if context.settings.sip.workers > 1 else "not needed for 4 lines or fewer"
+    plan = plan_edge(context.settings.sip)
+    return plan.warning or ("found, with rtpengine" if plan.kamailio else "not used with these settings")
+
+
+def _registrar(context: Context) -> str:
+    from humline.settings import with_secrets
+    from ivr.trunk.trial import try_registrar
+
+    if not context.settings.registration.registrar:
+        return "none is set"
+    return try_registrar(with_secrets(context.settings).registration, context.settings.sip.listen.family)

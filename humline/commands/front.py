@@ -17,13 +17,11 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> None:
-    from contextlib import closing
 
     from ivr import logs
     from ivr.address import Address
-    from ivr.edge.kamailio import Kamailio
+    from ivr.supervisor.front import run_front
     from ivr.supervisor.preflight import check_front
-    from ivr.supervisor.systemd import heartbeat
 
     try:
         hosts = [Address.parse(host) for host in args.hosts]
@@ -34,11 +32,4 @@ def run(context: Context, args: Namespace) -> None:
     check_front(settings)
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: stopping.set())
-    with closing(
-        Kamailio(settings, hosts, None, lambda ip: logs.warning("refused", reason="source", source=ip))
-    ) as front:
-        front.start()
-        logs.info("ready", listen=str(settings.sip.listen), hosts=len(hosts))
-        while not stopping.wait(0.5):
-            front.keep_running()
-            heartbeat("ready")
+    run_front(settings, hosts, stopping)

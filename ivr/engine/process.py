@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -28,6 +29,7 @@ from playback.voice import practice_sounds
 
 TOP = 5
 AHEAD_SECONDS = 2.5  # how far rendering runs ahead of the caller; the rest of the time is left to other calls
+MOST_JOBS = 64  # at once; four calls that each ask for five excerpts and their titles come to 40
 CACHED_SENTENCES = 128
 
 
@@ -75,7 +77,8 @@ class Engine:
 
 def when_sung(work: Hear) -> Sung:
     samples = from_pcm(work.sound)
-    return Sung(*(len(samples) / RATE - second for second in hear(samples).sung or (-math.inf, -math.inf)))
+    latest = [(-math.inf, -math.inf), *hear(samples).stretches][-1]
+    return Sung(*(len(samples) / RATE - second for second in latest))
 
 
 def run_engine(link: Link, settings: Settings) -> None:
@@ -87,11 +90,12 @@ def run_engine(link: Link, settings: Settings) -> None:
         return
     link.send(EngineReady())
     cancelled: dict[int, threading.Event] = {}
+    pool = ThreadPoolExecutor(MOST_JOBS)
     while not link.broken:
         for message in link.messages(0.5):
             if isinstance(message, Job):
                 cancelled[message.number] = threading.Event()
-                threading.Thread(target=_do, args=(engine, message, link, cancelled), daemon=True).start()
+                pool.submit(_do, engine, message, link, cancelled)
             elif isinstance(message, Cancel) and (flag := cancelled.get(message.number)):
                 flag.set()
 

@@ -14,7 +14,8 @@ from dsp.sound.key_tones import key_tone
 from ivr import ServiceError
 from ivr.audio import FRAME_SECONDS, as_frames, from_pcm, to_pcm
 from ivr.sip.binding import pj
-from ivr.sip.stack import SRTP, TRANSPORTS, Leg, SipStack
+from ivr.sip.leg import Leg
+from ivr.sip.stack import SRTP, TRANSPORTS, SipStack
 from playback.mastering import BEEP_HERTZ
 
 ANSWER_SECONDS = 10.0
@@ -73,7 +74,7 @@ def place_call(uri: str, plan: Plan) -> Outcome:
 
 
 def _dial(stack: SipStack, account: pj.Account, uri: str, plan: Plan) -> Outcome:
-    leg = Leg(account, stack.ports[0])
+    leg = Leg(account, stack.ports[0], [plan.codec])
     try:
         leg.makeCall(uri, pj.CallOpParam(True))
         stack.pump_until(lambda: leg.confirmed or leg.ended, ANSWER_SECONDS)

@@ -7,6 +7,7 @@ So the owner collects all garbage itself, and audio ports are made once and neve
 import ctypes
 import gc
 import os
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,28 +15,63 @@ from typing import Any
 
 from dsp import RATE
 from ivr.audio import FRAME_BYTES, FRAME_SECONDS, Wire
+from ivr.messages import Refusal, Traced
 from ivr.sip.binding import pj
+from ivr.sip.resolver import Resolver
 
 TRANSPORTS = {"udp": pj.PJSIP_TRANSPORT_UDP, "tcp": pj.PJSIP_TRANSPORT_TCP, "tls": pj.PJSIP_TRANSPORT_TLS}
 SRTP = {"off": pj.PJMEDIA_SRTP_DISABLED, "optional": pj.PJMEDIA_SRTP_OPTIONAL, "required": pj.PJMEDIA_SRTP_MANDATORY}
 COLLECT_EVERY_SECONDS = 5.0
-LONGEST_TICK_SECONDS = 1.0
+MESSAGE_LEVEL = 4  # of pjsua2's log, at which it holds each SIP message
+
+
+class Endpoint(pj.Endpoint):
+    def __init__(self) -> None:
+        super().__init__()
+        self.refusals: list[Refusal] = []  # calls that pjsua2 turned away by itself
+        self.on_certificate: Callable[[str, str], bool] = lambda _peer, _pem: True  # whether a TLS link may stay
+
+    def onRejectedIncomingCall(self, call: Any) -> None:
+        reason = {486: "busy", 488: "media"}.get(call.statusCode, "request")
+        self.refusals.append(
+            Refusal(reason, call.rdata.srcAddress.rpartition(":")[0], call.remoteInfo, call.statusCode)
+        )
+
+    def onTransportState(self, change: Any) -> None:
+        tls = change.tlsInfo
+        is_secured = change.state == pj.PJSIP_TP_STATE_CONNECTED and not tls.isEmpty()
+        if is_secured and not self.on_certificate(tls.remoteAddr, tls.remoteCertInfo.raw):
+            self.transportShutdown(change.hnd)
+
+
+class _Tracer(pj.LogWriter):
+    def __init__(self, trace: Callable[[Traced], None]) -> None:
+        super().__init__()
+        self._trace = trace
+
+    def write(self, entry: Any) -> None:
+        if found := re.search(r"\b([RT])X \d+ bytes [^\n]* (?:from|to) (\S+ \S+):\n(.*)\n--end msg--", entry.msg, re.S):
+            self._trace(Traced(f"{'from' if found[1] == 'R' else 'to'} {found[2]}", found[3]))
 
 
 class SipStack:
-    def __init__(self, lines: int, codecs: Sequence[str]) -> None:
+    def __init__(self, lines: int, codecs: Sequence[str], trace: Callable[[Traced], None] | None = None) -> None:
         gc.disable()
-        self.endpoint = pj.Endpoint()
+        self.endpoint = Endpoint()
         with _standard_output_muted():  # it logs there before it can be told not to
             self.endpoint.libCreate()
         config = pj.EpConfig()
         config.uaConfig.threadCnt, config.uaConfig.mainThreadOnly = 0, True
         config.uaConfig.maxCalls, config.uaConfig.userAgent = lines, "Humline"
-        config.logConfig.level = config.logConfig.consoleLevel = 0  # its traces would show credentials and SRTP keys
+        config.logConfig.level = config.logConfig.consoleLevel = 0  # it would show credentials and SRTP keys
+        if trace:
+            config.logConfig.level = config.logConfig.consoleLevel = MESSAGE_LEVEL
+            config.logConfig.writer = _Tracer(trace).__disown__()
         media = config.medConfig
         media.clockRate = media.sndClockRate = RATE
         media.ecTailLen, media.noVad, media.sndAutoCloseTime = 0, True, -1
         self.endpoint.libInit(config)
+        self.resolver = Resolver()
         self.endpoint.audDevManager().setNullDev()
         for codec in self.endpoint.codecEnum2():
             name, rate, _ = codec.codecId.split("/")
@@ -47,6 +83,7 @@ class SipStack:
 
     def pump(self, milliseconds: int) -> None:
         self.endpoint.libHandleEvents(milliseconds)
+        self.resolver.deliver()
         if time.monotonic() - self._collected > COLLECT_EVERY_SECONDS:
             gc.collect()
             self._collected = time.monotonic()
@@ -80,77 +117,6 @@ class AudioPort(pj.AudioMediaPort):
         frame.type = pj.PJMEDIA_FRAME_TYPE_AUDIO
         frame.buf = pj.ByteVector(self.wire.next_frame())
         frame.size = FRAME_BYTES
-
-
-class Leg(pj.Call):
-    """A SIP call whose sound is joined to a port. Callbacks only note what happened; the main loop acts on it."""
-
-    def __init__(self, account: Any, port: AudioPort, call_id: int = pj.PJSUA_INVALID_ID) -> None:
-        super().__init__(account, call_id)
-        self.port = port
-        self.confirmed = self.flowing = self.ended = False
-        self.codec: str | None = None
-        self.status = (0, "")
-        self.digits: list[str] = []
-        self.slots: dict[int, int] = {}  # each stream's place in the mixer
-        port.wire.reset()
-
-    def accept(self) -> str | None:
-        """Answer it. Returns why that failed, if it did; the call is then refused."""
-        reply = pj.CallOpParam(True)
-        reply.statusCode, reply.opt.videoCount = pj.PJSIP_SC_OK, 0
-        try:
-            self.answer(reply)
-        except pj.Error as error:
-            self.hang_up(pj.PJSIP_SC_NOT_ACCEPTABLE_HERE)
-            return str(error.reason)
-        return None
-
-    def hang_up(self, code: int = 0) -> None:
-        reply = pj.CallOpParam()
-        reply.statusCode = code
-        try:
-            self.hangup(reply)
-        except pj.Error:  # it has just ended by itself
-            self.ended = True
-
-    def onCallState(self, _: Any) -> None:
-        info = self.getInfo()
-        self.confirmed |= info.state == pj.PJSIP_INV_STATE_CONFIRMED
-        self.ended |= info.state == pj.PJSIP_INV_STATE_DISCONNECTED
-        self.status = info.lastStatusCode, info.lastReason
-
-    def onCallMediaState(self, _: Any) -> None:
-        """Hold and every re-INVITE make a new stream, which must be joined up again."""
-        self.flowing, info = False, self.getInfo()
-        self.slots = {media.index: media.audioConfSlot for media in info.media}
-        for media in info.media:
-            if media.type == pj.PJMEDIA_TYPE_AUDIO and media.status == pj.PJSUA_CALL_MEDIA_ACTIVE:
-                stream = self.getAudioMedia(media.index)
-                stream.startTransmit(self.port)
-                self.port.startTransmit(stream)
-                self.flowing, self.codec = True, self.getStreamInfo(media.index).codecName
-                break
-
-    def onStreamDestroyed(self, event: Any) -> None:
-        """The mixer only drops a stream at its next tick. Closing the socket before that aborts the process if the
-        mixer is just sending on it (pjproject's pull request 5016), so wait here."""
-        slot, deadline = self.slots.pop(event.streamIdx, None), time.monotonic() + LONGEST_TICK_SECONDS
-        while slot in mixer_slots() and time.monotonic() < deadline:
-            time.sleep(0.002)
-
-    def onDtmfDigit(self, event: Any) -> None:
-        self.digits.append(event.digit)
-
-    def onCallTransferRequest(self, request: Any) -> None:
-        request.statusCode = pj.PJSIP_SC_DECLINE  # a REFER would have us dial out
-
-    def onCallReplaceRequest(self, request: Any) -> None:
-        request.statusCode = pj.PJSIP_SC_DECLINE
-
-
-def mixer_slots() -> list[int]:
-    return [port.getPortId() for port in pj.Endpoint.instance().mediaEnumPorts2()]
 
 
 @contextmanager

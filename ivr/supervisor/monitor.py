@@ -18,7 +18,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = own = CollectorRegistry()
         self.calls = Counter("humline_calls", "Finished calls", ["outcome"], registry=own)
-        self.refusals = Counter("humline_refusals", "Calls refused, but for full lines", ["reason"], registry=own)
+        self.refusals = Counter("humline_refusals", "Calls refused", ["reason"], registry=own)
         self.restarts = Counter("humline_worker_restarts", "Workers replaced", registry=own)
         self.frames = Counter("humline_frames", "Frames of sound sent", registry=own)
         self.late_frames = Counter("humline_late_frames", "Frames sent over 40 ms late", registry=own)
@@ -37,6 +37,7 @@ class Monitor(ThreadingHTTPServer):
         except ServiceError as error:  # no reason to refuse calls; `humline status` finds the port that was taken
             logs.warning("monitor_moved", reason=str(error).partition(";")[0])
             address = address._replace(port=0)
+        self.address_family = address.family
         try:
             super().__init__(address, _Handler)
         except OSError as error:

@@ -3,10 +3,11 @@
 import time
 
 from ivr.link import Child, Link
-from ivr.messages import Assignment, Pulse
+from ivr.messages import Assignment, Directory, Pulse
 from ivr.records.call_log import CallRecord
 
 SILENCE_SECONDS = 10.0  # a worker that sends no pulse for this long has hung
+STALLED_SECONDS = 3.0  # and after this long its lines are not counted on
 FIRST_PULSE_SECONDS = 120.0
 RESTART_PAUSE_SECONDS = 1.0
 
@@ -16,16 +17,18 @@ class WorkerSlot:
         self.assignment = assignment
         self.child: Child | None = None
         self.pulse: Pulse | None = None
+        self.serving = False  # it has been ready, and so has opened its port
+        self._directory: Directory | None = None
         self.calls: dict[str, CallRecord] = {}
         self._started = self._heard = -RESTART_PAUSE_SECONDS
 
     @property
     def ready(self) -> bool:
-        return bool(self.pulse and self.pulse.ready)
+        return bool(self.pulse and self.pulse.ready) and time.monotonic() - self._heard < STALLED_SECONDS
 
     @property
     def hung(self) -> bool:
-        return time.monotonic() - self._heard > (SILENCE_SECONDS if self.ready else FIRST_PULSE_SECONDS)
+        return time.monotonic() - self._heard > (SILENCE_SECONDS if self.serving else FIRST_PULSE_SECONDS)
 
     @property
     def may_start(self) -> bool:
@@ -36,7 +39,12 @@ class WorkerSlot:
         self._started = self._heard = time.monotonic()
 
     def note(self, pulse: Pulse) -> None:
-        self.pulse, self._heard = pulse, time.monotonic()
+        self.pulse, self._heard, self.serving = pulse, time.monotonic(), self.serving or pulse.ready
+
+    def inform(self, directory: Directory) -> None:
+        if self.child and directory != self._directory:
+            self._directory = directory
+            self.send(directory)
 
     def send(self, message: object) -> None:
         if self.child:
@@ -46,7 +54,8 @@ class WorkerSlot:
         """Its engine ends by itself once the worker is gone."""
         if self.child:
             self.child.end()
-        self.child = self.pulse = None
+        self.child = self.pulse = self._directory = None
+        self.serving = False
 
 
 def _run_worker(link: Link, assignment: Assignment) -> None:

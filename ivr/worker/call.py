@@ -75,7 +75,8 @@ class Call:
 
     def finish(self, now: float, ended_by: str) -> CallRecord:
         self._playlist.stop()
-        return replace(self.record, seconds=round(now - self._answered, 2), ended_by=ended_by)
+        outcome = "interrupted" if ended_by == "crash" else self.record.outcome
+        return replace(self.record, outcome=outcome, seconds=round(now - self._answered, 2), ended_by=ended_by)
 
     def _hear(self, now: float) -> None:
         while self._wire.incoming:

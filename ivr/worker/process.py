@@ -1,29 +1,49 @@
 """A process that answers up to four calls. Its loop never waits for anything but SIP."""
 
-import hmac
 import math
-import re
 import time
 import uuid
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from ivr import ServiceError, logs
-from ivr.access import caller_id, is_allowed
 from ivr.link import Link
-from ivr.messages import PASS_HEADER, Assignment, Bar, CallUpdate, CannotStart, Drain, Pulse, Refusal
+from ivr.messages import (
+    Assignment,
+    Bar,
+    CallUpdate,
+    CannotStart,
+    Directory,
+    Drain,
+    Pulse,
+    Refusal,
+    RegistrationFailed,
+    Reregister,
+    SoundLost,
+)
 from ivr.records.call_log import CallRecord
-from ivr.sip.accounts import Account, answering_config, open_transports, registering_config, rtp_ports
-from ivr.sip.stack import Leg, SipStack
+from ivr.sip.accounts import Account, answering_config, open_transports, rtp_ports
+from ivr.sip.leg import Leg
+from ivr.sip.registration import Registration
+from ivr.sip.stack import SipStack
 from ivr.worker.call import Call
+from ivr.worker.door import Door, Visitor, as_text
 from ivr.worker.engine_client import EngineClient
 from ivr.worker.stale_ports import StalePorts
-from midi_library.text import tidy
 
 BUSY_MILLISECONDS, IDLE_MILLISECONDS = 20, 50
 PULSE_SECONDS = 0.5
-CODES = {"source": 403, "rate": 403, "draining": 503}
+CODES = {"source": 403, "rate": 403, "draining": 503, "media": 488}
+
+
+@dataclass
+class Line:
+    leg: Leg
+    visitor: Visitor
+    sip_call_id: str
+    call: Call | None = None  # None until it is answered
+    warned: bool = False
 
 
 def run_worker(link: Link, assignment: Assignment) -> None:
@@ -45,121 +65,155 @@ def run_worker(link: Link, assignment: Assignment) -> None:
 class Worker:
     def __init__(self, link: Link, assignment: Assignment, engine: EngineClient) -> None:
         self._link, self._assignment, self._settings, self._engine = link, assignment, assignment.settings, engine
-        self._stack = SipStack(assignment.lines, self._settings.sip.codecs)
+        sip, proxy = self._settings.sip, assignment.proxy
+        relayed = bool(proxy and proxy.relayed)
+        self._codecs = tuple(dict.fromkeys((*sip.codecs, *["PCMU"] * relayed)))  # rtpengine turns others into that
+        self._stack = SipStack(
+            assignment.lines, self._codecs, link.send if self._settings.service.trace_file and not proxy else None
+        )
         open_transports(self._stack, assignment)
-        self._stale_ports = StalePorts(self._settings.sip.listen.host, rtp_ports(assignment))
+        self._stale_ports = StalePorts(sip.listen.host, range(0) if relayed else rtp_ports(assignment))
         self._stack.endpoint.libStart()
-        self._account = Account(answering_config(assignment), self._on_call)
-        self._registration: Account | None = None
-        if self._settings.registration.registrar and assignment.number == 0:
-            config = registering_config(assignment)
-            config.regConfig.registerOnAdd = False
-            self._registration = Account(config, self._on_call)
-        self._calls: list[tuple[Leg, Call]] = []
+        self._door, self._account = Door(assignment), Account(answering_config(assignment), self._on_call)
+        registers = self._settings.registration.registrar and assignment.number == 0
+        self._registration = Registration(self._stack, assignment, self._on_call) if registers else None
+        self._lines: list[Line] = []
         self._ended: list[Leg] = []
-        self._barred: dict[str, float] = {}
-        self._stop_at = math.inf
-        self._pulsed = self._registered_at = -math.inf
+        self._stop_at, self._pulsed = math.inf, -math.inf
         self._frames = self._late_frames = 0
 
     def run(self) -> None:
-        while self._calls or self._stop_at == math.inf:
+        while self._lines or self._stop_at == math.inf:
             self._read_orders()
-            self._stack.pump(BUSY_MILLISECONDS if self._calls else IDLE_MILLISECONDS)
+            self._stack.pump(BUSY_MILLISECONDS if self._lines else IDLE_MILLISECONDS)
             self._engine.poll()
-            self._advance_calls()
+            self._advance_lines()
+            while self._stack.endpoint.refusals:
+                self._report(self._stack.endpoint.refusals.pop(0))
             if time.monotonic() - self._pulsed > PULSE_SECONDS:
                 self._pulse()
         self._stack.pump_until(lambda: False, 0.2)  # for the last BYE and its answer
+        self._advance_lines()
         for account in filter(None, (self._registration, self._account)):
             account.shutdown()
         self._stack.close()
 
-    def _advance_calls(self) -> None:
+    def _advance_lines(self) -> None:
         """Freeing a leg hangs up whichever call has its ID, and a new call can take that in the pump that ended it.
         So an ended leg is freed at once if its ID is unused, and otherwise kept until it is."""
-        self._ended += [leg for leg, _ in self._calls]
-        self._calls = [(leg, call) for leg, call in self._calls if self._goes_on(leg, call)]
-        live = {leg.getId(): leg for leg, _ in self._calls}
+        self._ended += [line.leg for line in self._lines]
+        self._lines = [
+            line for line in self._lines if (self._goes_on(line, line.call) if line.call else self._answer(line))
+        ]
+        live = {line.leg.getId(): line.leg for line in self._lines}
         self._ended = [leg for leg in self._ended if live.get(leg.getId(), leg) is not leg]
 
     def _read_orders(self) -> None:
         now = time.monotonic()
         for order in self._link.messages():
             if isinstance(order, Bar):
-                self._barred = {caller: until for caller, until in self._barred.items() if until > now}
-                self._barred[order.caller_id] = now + order.seconds
+                self._door.bar(order, now)
+            elif isinstance(order, SoundLost):
+                for line in self._lines:
+                    line.leg.broken = True
+            elif isinstance(order, Directory):
+                self._door.allowed = order.allowed
+                if self._registration:
+                    self._registration.use(order.registrar)
+            elif isinstance(order, Reregister) and self._registration:
+                self._registration.renew()
             elif isinstance(order, Drain):
                 self._stop_at = min(self._stop_at, now + order.seconds)
-                if self._registration and self._registration.registered:
-                    self._registration.register(False)
+                if self._registration:
+                    self._registration.end()
         if self._link.broken:
             self._stop_at = now
 
     def _on_call(self, account: Account, incoming: Any) -> None:
-        """Runs inside `pump`."""
-        now, source = time.monotonic(), incoming.rdata.srcAddress.rpartition(":")[0]
-        busy = [leg.port for leg, _ in self._calls if not leg.ended]
+        """Runs inside `pump`, and leaves the answer until after it."""
+        busy = [line.leg.port for line in self._lines if not line.leg.ended]
         port = next(port for port in self._stack.ports if all(port is not taken for taken in busy))
-        leg = Leg(account, port, incoming.callId)
-        info = leg.getInfo()
-        caller = _text(info.remoteUri)
-        if reason := self._objection(source, caller, incoming.rdata.wholeMsg, now):
-            self._link.send(Refusal(reason, source, caller))
+        leg = Leg(account, port, self._codecs, incoming.callId)
+        info, source = leg.getInfo(), incoming.rdata.srcAddress.rpartition(":")[0]
+        self._lines.append(
+            Line(leg, self._door.visitor(source, info.remoteUri, incoming.rdata.wholeMsg), as_text(info.callIdString))
+        )
+
+    def _answer(self, line: Line) -> bool:
+        now, leg, visitor = time.monotonic(), line.leg, line.visitor
+        if leg.ended:  # cancelled, or refused by pjsua2, which says so
+            return False
+        objections = {
+            "source": not visitor.is_allowed,
+            "draining": self._stop_at < math.inf,
+            "rate": self._door.is_barred(visitor, now),
+        }
+        if reason := next((name for name in objections if objections[name]), None) or (
+            None if leg.accept() else "media"
+        ):
             leg.hang_up(CODES[reason])
-            return
+            self._link.send(Refusal(reason, visitor.source, visitor.caller, CODES[reason]))
+            return False
         started = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        record = CallRecord(uuid.uuid4().hex[:16], started, caller, _text(info.callIdString))
-        self._calls.append((leg, Call(record, port.wire, self._engine, self._assignment.prompts, self._settings, now)))
-        self._link.send(CallUpdate(record))
-        if failure := leg.accept():
-            logs.warning("cannot_answer", call_id=record.call_id, reason=failure)
+        record = CallRecord(uuid.uuid4().hex[:16], started, visitor.caller, line.sip_call_id, codec=leg.codec)
+        line.call = Call(record, leg.port.wire, self._engine, self._assignment.prompts, self._settings, now)
+        self._link.send(CallUpdate(record, caller_id=visitor.caller_id))
+        return True
 
-    def _objection(self, source: str, caller: str, message: str, now: float) -> str | None:
-        if proxy := self._assignment.proxy:
-            offered = re.findall(rf"^{PASS_HEADER}: *(\w+)\r?$", message, re.M | re.A)
-            if not any(hmac.compare_digest(proxy.password, password) for password in offered):
-                return "source"
-        elif not is_allowed(source, self._settings.access):
-            return "source"
-        if self._stop_at < math.inf:
-            return "draining"
-        return "rate" if self._barred.get(caller_id(caller) or "", 0) > now else None
+    def _report(self, refusal: Refusal) -> None:
+        """Behind Kamailio a full worker is only passed over, and it is Kamailio that refuses."""
+        if not self._assignment.proxy:
+            is_allowed = self._door.visitor(refusal.source, "", "").is_allowed
+            self._link.send(
+                refusal._replace(
+                    reason=refusal.reason if is_allowed else "source", caller=as_text(refusal.caller or "")
+                )
+            )
 
-    def _goes_on(self, leg: Leg, call: Call) -> bool:
-        now, reported = time.monotonic(), call.record
+    def _goes_on(self, line: Line, call: Call) -> bool:
+        now, reported, leg = time.monotonic(), call.record, line.leg
         while leg.digits:
             call.press(leg.digits.pop(0), now)
         if leg.codec != call.record.codec:
             call.record = replace(call.record, codec=leg.codec)
-        if leg.ended:
-            ended_by: str | None = "caller"
-        elif ended_by := "shutdown" if now >= self._stop_at else call.poll(now, leg.confirmed and leg.flowing):
+        if ended_by := self._reason_to_end(leg, call, now):
             leg.hang_up()
-        if ended_by:
             self._link.send(CallUpdate(call.finish(now, ended_by), tuple(call.hums)))
         elif call.record is not reported:
             self._link.send(CallUpdate(call.record))
         return not ended_by
 
+    def _reason_to_end(self, leg: Leg, call: Call, now: float) -> str | None:
+        if leg.ended or leg.broken or now >= self._stop_at:
+            return "caller" if leg.ended else "crash" if leg.broken else "shutdown"
+        if leg.confirmed and not leg.negotiated:
+            logs.warning(
+                "no_sound_agreed",
+                call_id=call.record.call_id,
+                hint="the caller's ACK has no usable answer to our offer",
+            )
+            return "service"
+        try:
+            return call.poll(now, leg.confirmed and leg.flowing)
+        except Exception:  # whatever it was, it costs this call alone
+            logs.error("call_failed", exc_info=True, call_id=call.record.call_id)
+            return "crash"
+
     def _pulse(self) -> None:
         self._pulsed, registration = time.monotonic(), self._registration
         self._stale_ports.release_quiet(self._pulsed)
-        if registration and not registration.registered and self._stop_at == math.inf:
-            self._register(registration)
+        if registration:
+            registration.keep()
+            while registration.failures:
+                self._link.send(RegistrationFailed(registration.failures.pop()))
+        for line in self._lines:
+            if line.call and not line.warned and line.leg.is_dropping():
+                line.warned, hint = True, f"{line.leg.codec} was agreed, but the caller may be sending another codec"
+                logs.warning("packets_dropped", call_id=line.call.record.call_id, hint=hint)
         frames = sum(port.wire.frames for port in self._stack.ports)
         late = sum(port.wire.late_frames for port in self._stack.ports)
         registered = registration.registered if registration else None
-        self._link.send(Pulse(True, self._engine.pid, registered, frames - self._frames, late - self._late_frames))
+        self._link.send(
+            Pulse(self._engine.ready, self._engine.pid, registered, frames - self._frames, late - self._late_frames)
+        )
         self._frames, self._late_frames = frames, late
-
-    def _register(self, account: Account) -> None:
-        """pjsua2 gives up after some refusals, a wrong password among them. This never does."""
-        if self._pulsed - self._registered_at >= self._settings.registration.retry_seconds:
-            self._registered_at = self._pulsed
-            account.register()
-
-
-def _text(value: str) -> str:
-    """SIP text may be any bytes."""
-    return tidy(value.encode(errors="surrogateescape").decode(errors="replace"))

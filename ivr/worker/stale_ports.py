@@ -16,7 +16,7 @@ MOST_PACKETS = 500  # read from one port at a time
 class StalePorts:
     def __init__(self, host: str, ports: range) -> None:
         bound = [own for port in ports[:WATCHED_PORTS] if (own := _bound(host, port))]
-        time.sleep(LISTEN_SECONDS)
+        time.sleep(LISTEN_SECONDS * bool(bound))
         self._held_until = dict.fromkeys(bound, 0.0)
         self.release_quiet(time.monotonic())
 
