@@ -1,63 +1,37 @@
-"""SIPp callers humming real hums at a 32-line service: under load, with packets lost, and for thousands of calls.
+"""SIPp callers humming real hums at a 32-line service: under load, with packets lost, for thousands of calls, and
+while its processes are being killed.
 
 It runs in a network namespace of its own, where packets can be dropped.
 """
 
 import os
+import random
 import re
 import shutil
+import signal
 import subprocess
-import sys
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from bench.common import footprint, held_out, is_right, percent, real_catalog, report, start
-from bench.sipp import run_sipp
+from bench.common import footprint, held_out, is_right, percent, real_catalog, report
+from bench.service import ADDRESS, isolate, serving
+from bench.sipp import answered_calls, run_sipp
 from dsp import RATE
-from ivr.address import Address
-from ivr.edge.probe import answers_options
-from ivr.records.call_log import CallLog, CallRecord
 from scripts.training.corpus import Take, arguments
 
-ADDRESS, LINES = Address("127.0.0.1", 5060), 32
+LINES, SOAK_LINES = 32, 64
+CHAOS_CALLS = 400
 HUM_CALL_SECONDS = 24.0  # the greeting, the longest hum and the start of its answer
 Hums = list[tuple[Take, np.ndarray]]
 
 
-class Service:
-    def __init__(self, data: Path, pid: int) -> None:
-        self.data, self.pid = data, pid
-
-    def metric(self, name: str) -> float:
-        text = build_opener(ProxyHandler({})).open("http://127.0.0.1:9470/metrics").read().decode()
-        return float(re.findall(rf"^humline_{name}_total (\S+)", text, re.M)[0])
-
-    def records(self) -> list[CallRecord]:
-        time.sleep(1)
-        with closing(CallLog(self.data)) as log:
-            return list(log.finished())
-
-
-@contextmanager
-def serving(data: Path) -> Iterator[Service]:
-    (data / "calls.sqlite").unlink(missing_ok=True)
-    with start(data, "serve", "--lines", LINES) as process:
-        try:
-            while not answers_options(ADDRESS, 0.5) and process.poll() is None:
-                pass
-            yield Service(data, process.pid)
-        finally:
-            process.terminate()
-
-
 def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path) -> None:
-    with serving(data) as service:
+    with serving(data, LINES) as service:
         seconds = HUM_CALL_SECONDS, HUM_CALL_SECONDS
         _, failed = run_sipp(
             ADDRESS, [hum for _, hum in hums], scratch, calls=len(hums), at_once=LINES, seconds=seconds, rate=2
@@ -72,16 +46,50 @@ def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path
     report(name, calls=len(hums), failed=failed, **figures, late_frames_percent=round(100 * late, 3))
 
 
+def chaos(data: Path, hums: Hums, whole: list[bool], scratch: Path, lines: int = 16) -> None:
+    """Afterwards every line must find a song, and each call that was answered must have one record."""
+    rng, killed = random.Random(0), Counter[str]()
+    sounds = [hum for (take, hum), right in zip(hums, whole, strict=True) if right and take.collection == "mir-qbsh"][
+        :lines
+    ]
+    with serving(data, lines) as service, ThreadPoolExecutor(1) as pool:
+        load = pool.submit(run_sipp, ADDRESS, sounds, scratch, calls=CHAOS_CALLS, at_once=lines, seconds=(0, 6))
+        while not wait([load], rng.uniform(1, 6)).done:
+            health, kind = service.health(), rng.choice(("kamailio", "rtpengine", "pid", "engine_pid"))
+            if pid := health["edge"].get(kind) or rng.choice(health["workers"]).get(kind):
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+                    killed[{"pid": "worker", "engine_pid": "engine"}.get(kind, kind)] += 1
+        answered, deadline = answered_calls(scratch), time.monotonic() + 120
+        while time.monotonic() < deadline and ((health := service.health())["status"] != "ok" or health["busy"]):
+            time.sleep(1)
+        records = Counter(record.sip_call_id for record in service.records())
+        run_sipp(ADDRESS, sounds, scratch, calls=lines, at_once=lines, seconds=(HUM_CALL_SECONDS, HUM_CALL_SECONDS))
+        working = sum(bool(record.hits) for record in service.records()[records.total() :])
+    with_one = sum(records[call_id] == 1 for call_id in answered)
+    report("chaos", killed=killed, answered=len(answered), with_one_record=with_one, lines=lines, working=working)
+
+
 def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
-    with serving(data) as service, ThreadPoolExecutor(1) as pool:
-        # Short hums, so that hang-ups fall in every state. SIPp redials at once, so a few lines are left free.
-        short = [hum[: 5 * RATE] for _, hum in hums]
-        load = pool.submit(run_sipp, ADDRESS, short, scratch, calls=calls, at_once=LINES - 3, seconds=(0, 14))
+    with serving(data, SOAK_LINES, dialogue_excerpt_seconds=2) as service, ThreadPoolExecutor(1) as pool:
+        # Some calls last long enough for a song. SIPp redials at once, so a few lines are left free.
+        short = [hum[: 6 * RATE] for _, hum in hums[::4]]
+        load = pool.submit(
+            run_sipp,
+            ADDRESS,
+            short,
+            scratch,
+            calls=calls,
+            at_once=SOAK_LINES - 6,
+            seconds=(0, 1),
+            rate=50,
+            lingering=16,
+        )
         footprints = []
         while not load.done():
             time.sleep(5)
             footprints.append(footprint(service.pid))
-        quarters = [np.median(quarter, axis=0).tolist() for quarter in np.array_split(np.array(footprints), 4)]
+        eighths = [np.median(eighth, axis=0).tolist() for eighth in np.array_split(np.array(footprints), 8)]
         records = service.records()
         report(
             "soak",
@@ -91,19 +99,16 @@ def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
             played=sum(bool(r.hits) for r in records),
             errors=sum(record.outcome in ("error", "interrupted") for record in records),
             restarts=service.metric("worker_restarts"),
-            megabytes_and_descriptors_by_quarter=quarters,
+            megabytes_and_descriptors_by_eighth=eighths,
         )
 
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--only", choices=("load", "loss", "soak"))
-    parser.add_argument("--calls", type=int, default=2000, help="of the soak")
+    parser.add_argument("--only", choices=("load", "loss", "soak", "chaos"))
+    parser.add_argument("--calls", type=int, default=20_000, help="of the soak")
     args = parser.parse_args()
-    if not os.environ.get("ISOLATED"):
-        isolate = ["unshare", "-n" if os.geteuid() == 0 else "-rn", "env", "ISOLATED=1"]
-        os.execvp("unshare", [*isolate, sys.executable, "-m", "bench.calling", *sys.argv[1:]])
-    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    isolate("bench.calling")
     catalog, scratch = real_catalog(args.data, args.work, "large"), args.work / "sipp"
     shutil.rmtree(scratch, ignore_errors=True)
     scratch.mkdir()
@@ -117,8 +122,10 @@ def main() -> None:
         accuracy("32 calls at once", catalog.folder, hums, whole, scratch)
     if args.only in (None, "soak"):
         soak(catalog.folder, hums, args.calls, scratch)
+    if args.only in (None, "chaos"):
+        chaos(catalog.folder, hums, whole, scratch)
     if args.only in (None, "loss"):
-        rule = "INPUT -p udp --dport 40000:40999 -m statistic --mode random --probability 0.05 -j DROP"
+        rule = "INPUT -p udp -d 127.0.0.1 --dport 40000:40999 -m statistic --mode random --probability 0.05 -j DROP"
         subprocess.run(["iptables", "-A", *rule.split()], check=True)
         accuracy("5% of packets lost", catalog.folder, hums, whole, scratch)
 

@@ -1,12 +1,19 @@
 """Private networks and disks for tests, made with `unshare` and entered with `nsenter`."""
 
 import os
+import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 AS_ROOT = os.geteuid() == 0
+HAND_OVER = """import socket, sys
+own = socket.socket(*map(int, sys.argv[1:3]))
+if len(sys.argv) > 3:
+    own.bind((sys.argv[3], int(sys.argv[4])))
+socket.send_fds(socket.socket(fileno=0), [b"."], [own.fileno()])"""
 
 
 class Namespace:
@@ -21,7 +28,7 @@ class Namespace:
             pytest.skip("this system does not let the tests make namespaces")
         self.pid = self._holder.pid
         enter = ["nsenter", "-t", str(self.pid), *([] if AS_ROOT else ["-U", "--preserve-credentials"])]
-        self.prefix, self.disk_prefix = [*enter, "-n"], [*enter, "-m"]
+        self.prefix, self.disk_prefix, self.full_prefix = [*enter, "-n"], [*enter, "-m"], [*enter, "-n", "-m"]
         self.run("ip", "link", "set", "lo", "up")
 
     def __enter__(self):
@@ -34,6 +41,18 @@ class Namespace:
     def run(self, *words):
         path = {"PATH": f"{os.environ['PATH']}:/usr/sbin"}
         subprocess.run([*self.prefix, "-m", *map(str, words)], check=True, env=os.environ | path)
+
+    def socket(self, family, kind, address=()):
+        """A socket of this network, for use by the test itself."""
+        here, there = socket.socketpair()
+        with here, there:
+            words = map(str, (int(family), int(kind), *address))
+            subprocess.run([*self.prefix, sys.executable, "-c", HAND_OVER, *words], stdin=there, check=True)
+            return socket.socket(fileno=socket.recv_fds(here, 1, 1)[1][0])
+
+    def replace(self, path, stand_in):
+        """For commands with `full_prefix` or `disk_prefix`."""
+        self.run("mount", "--bind", stand_in, path)
 
     def small_disk(self, folder, size):
         """Mount a disk of that size. Commands need `disk_prefix` to see it; plain files can use the path returned."""

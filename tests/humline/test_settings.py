@@ -47,7 +47,7 @@ def test_a_file_from_notepad(load, encoding):
         ("[sip]\nlines = 0", "sip.lines, set in .*mine.toml: it should be greater"),
         ('[sip]\nsrtp = "yes"', "sip.srtp.*'optional'"),
         ('[sip]\nlisten = "5060"', "sip.listen.*such as 127.0.0.1:5060"),
-        ('[access]\nallow = ["pbx"]', "access.allow.*such as"),
+        ('[access]\nallow = ["192.0.2"]', "access.allow.*such as"),
         ("[sip]\nlisten = localhost", "line 2"),
         ('[registration]\nregistrar = "pbx"', "like sip:pbx"),
     ],

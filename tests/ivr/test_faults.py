@@ -57,9 +57,11 @@ def test_when_the_search_fails_the_caller_hears_an_apology_and_the_service_recov
     with serve(dialogue_job_seconds=4) as service:
         engine = eventually(lambda: service.health().get("workers"))[0]["engine_pid"]
         with service.dial() as phone:
-            os.kill(engine, signal.SIGSTOP)
             phone.say(requests[1].samples)
-            time.sleep(6)
+            time.sleep(2)
+            os.kill(engine, signal.SIGSTOP)
+            phone.press("#")
+            time.sleep(0.5)
             os.kill(engine, harm)
             assert phone.ended.wait(30)
             assert when_heard(phone.heard, spoken("apology"))
@@ -148,15 +150,14 @@ def test_a_call_that_arrives_with_anothers_hang_up_takes_its_line_unharmed(serve
 
 WATCHED_PHONE = """
 import sys, numpy
-from ivr.sip import stack
-from ivr.sip import softphone
+from ivr.sip import leg as legs, softphone
 
-def watched(leg, event, wait=stack.Leg.onStreamDestroyed):
+def watched(leg, event, wait=legs.Leg.onStreamDestroyed):
     slot = leg.slots[event.streamIdx]
     wait(leg, event)
-    print("mixing" if slot in stack.mixer_slots() else "dropped", flush=True)
+    print("mixing" if slot in legs.mixer_slots() else "dropped", flush=True)
 
-stack.Leg.onStreamDestroyed = watched
+legs.Leg.onStreamDestroyed = watched
 softphone.place_call(sys.argv[1], softphone.Plan(numpy.zeros(80), "", "info", "PCMU", "me", False, float(sys.argv[2])))
 """
 

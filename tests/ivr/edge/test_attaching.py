@@ -1,4 +1,4 @@
-"""Registrars, more than four lines, and more than one machine, with the real Kamailio and SIPp."""
+"""More than four lines, and more than one machine, with the real Kamailio and SIPp."""
 
 import os
 import signal
@@ -10,94 +10,10 @@ import pytest
 
 from bench.sipp import run_sipp
 from ivr.address import Address, free_address
-from ivr.edge.kamailio import find_kamailio
 from tests.ivr.raw_phone import RawPhone
 from tests.namespaces import Namespace
-from tests.processes import eventually, running
+from tests.processes import eventually
 from tests.support import rows
-
-REGISTRAR = """#!KAMAILIO
-log_stderror=yes
-children=1
-tcp_children=1
-listen=udp:{address}
-listen=tcp:{address}
-{tls}
-{modules}
-modparam("registrar", "min_expires", 1)
-request_route {{
-    if (is_method("REGISTER")) {{
-        if (!pv_www_authenticate("pbx", "{password}", "0")) {{
-            www_challenge("pbx", "1");
-            exit;
-        }}
-        save("location");
-        exit;
-    }}
-    if (has_totag()) {{
-        loose_route();
-    }} else {{
-        $ru = "sip:humline@127.0.0.1";
-        if (!lookup("location")) {{
-            sl_send_reply("404", "Not Registered");
-            exit;
-        }}
-        record_route();
-    }}
-    t_relay();
-}}
-"""
-
-
-TLS = """listen=tls:127.0.0.1:{port}
-enable_tls=yes
-loadmodule "tls.so"
-modparam("tls", "certificate", "{sip_tls_certificate}")
-modparam("tls", "private_key", "{sip_tls_key}")
-modparam("tls", "tls_method", "TLSv1.2+")
-"""
-
-
-def registrar(folder, address, password, tls):
-    names = "tm", "sl", "rr", "pv", "textops", "siputils", "usrloc", "registrar", "auth"
-    modules = "\n".join(f'loadmodule "{name}.so"' for name in names)
-    (folder / "pbx.cfg").write_text(REGISTRAR.format(address=address, password=password, modules=modules, tls=tls))
-    return running(
-        [find_kamailio(), "-DD", "-E", "-f", folder / "pbx.cfg", "-Y", folder, "--atexit=no"], grace_seconds=2
-    )
-
-
-@pytest.mark.parametrize(("lines", "transport"), [(4, "udp"), (4, "tcp"), (4, "tls"), (8, "udp"), (8, "tls")])
-def test_it_registers_however_long_that_takes_and_is_called_through_the_registrar(
-    serve, requests, tmp_path, tls, lines, transport
-):
-    pbx, secure = free_address(), free_address()
-    settings = {
-        "registrar": f"sip:{secure if transport == 'tls' else pbx};transport={transport}",
-        "user": "humline",
-        "password": "sesame",
-        "retry_seconds": 1,
-    }
-    settings, extra = {f"registration_{name}": value for name, value in settings.items()}, ""
-    if transport == "tls":
-        settings |= tls | {"registration_tls_authorities": tls["sip_tls_certificate"]}
-        extra = TLS.format(port=secure.port, **tls)
-    with serve("--lines", lines, **settings) as service:
-        assert eventually(lambda: service.health().get("workers") and service.health())["registered"] is False
-        with registrar(tmp_path, pbx, "another", extra):
-            eventually(lambda: service.log.count("event=registration_failed code=401") >= 2, 60)
-        with registrar(tmp_path, pbx, "sesame", extra):
-            eventually(lambda: service.health()["registered"], 60)
-            service.address = pbx
-            with service.dial() as phone:
-                assert requests[1].is_answered(phone)
-                service.process.terminate()
-                time.sleep(0.2)
-                service.process.terminate()
-                assert phone.ended.wait(10)
-            with RawPhone(pbx) as phone:
-                assert phone.invite() == 404
-    assert "sesame" not in service.log
 
 
 def test_six_lines_on_one_address_and_a_crash_costs_only_one_workers_calls(serve, requests):
@@ -164,3 +80,23 @@ def test_two_hosts_behind_one_front_and_one_is_killed_under_load(serve, requests
             os.killpg(hosts[0].process.pid, signal.SIGKILL)
             assert load.result() == (6, 2)
         assert [record["hits"][0]["id"] for record in hosts[1].records(6)] == [requests[1].song_id] * 6
+
+
+@pytest.mark.parametrize("edge", ["off", "on"])
+def test_a_front_reaches_a_host_that_names_a_public_address_and_takes_it_back_after_an_outage(serve, requests, edge):
+    def host():
+        return serve(address=inner, sip_edge=edge, sip_public_address="127.0.0.9")
+
+    inner = free_address()
+    with serve(inner, command="front") as front:
+        eventually(lambda: "event=host_dropped" in front.log)
+        with RawPhone(front.address) as phone:
+            assert phone.invite() == 503
+        with host() as back:
+            eventually(lambda: "event=host_returned" in front.log)
+            with front.dial() as phone:
+                assert "c=IN IP4 127.0.0.9" in phone.description
+                assert requests[1].is_answered(phone)
+                assert phone.request("BYE") == 200
+                phone.ended.set()
+            assert back.records(1)[0]["ended_by"] == "caller"

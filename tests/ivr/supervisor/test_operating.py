@@ -1,12 +1,12 @@
 """Safety, monitoring and the webhook."""
 
-import configparser
 import hashlib
 import hmac
 import json
 import os
 import re
 import socket
+import subprocess
 import threading
 import time
 from http.client import HTTPConnection
@@ -25,17 +25,18 @@ from tests.processes import eventually
 from tests.support import ROOT, one_line_error, rows, run
 
 
-def banned_by_fail2ban(log):
-    rules = configparser.ConfigParser()
-    rules.read(ROOT / "config" / "fail2ban-filter.conf")
-    pattern = rules["Definition"]["failregex"].replace("<HOST>", r"([\d.]+)")
-    return [
-        found[1] for line in log.splitlines() if (found := re.match(pattern, line[20:]))
-    ]  # it cuts the date off first
+def banned_by_fail2ban(log, folder):
+    """In the service's own log, and in the same lines as syslog and the journal write them."""
+    found = []
+    for start in "", "Dec 23 10:00:00 box humline[7]: ", "2026-12-23T10:00:00.123456+00:00 box humline[7]: ":
+        (folder / "sample.log").write_text("".join(start + line for line in log.splitlines(True)))
+        command = ["/usr/bin/fail2ban-regex", "-o", "ip", folder / "sample.log", ROOT / "config/fail2ban-filter.conf"]
+        found.append(subprocess.check_output(command, text=True).split())
+    return found
 
 
 @pytest.mark.parametrize("lines", [4, 8], ids=["alone", "behind Kamailio"])
-def test_only_listed_sources_may_call_and_each_caller_only_so_often(serve, lines):
+def test_only_listed_sources_may_call_and_each_caller_only_so_often(serve, lines, tmp_path):
     def status_for(caller, host="127.0.0.2"):
         with RawPhone(service.address, caller, host=host) as phone:
             code = phone.invite()
@@ -51,7 +52,7 @@ def test_only_listed_sources_may_call_and_each_caller_only_so_often(serve, lines
         ] + [200] * 4
         service.records(6)
         assert service.log.count("reason=rate") == 1
-        assert banned_by_fail2ban(service.log) == ["127.0.0.4"]
+        assert banned_by_fail2ban(service.log, tmp_path) == [["127.0.0.4"]] * 3
 
 
 @pytest.mark.parametrize("lines", [4, 8], ids=["alone", "behind Kamailio"])
@@ -173,10 +174,18 @@ def test_kept_hums_come_with_a_notice_and_expire(serve, demo, demo_folder, reque
         ('"sip:fake@x" <sip:real@host>', "real"),
         ("<sip:Anonymous@anonymous.invalid>", None),
         ("<sip:host>", None),
+        ("<sip:Restricted@host>", None),
+        ("<sip:+266696687@host>", None),
     ],
 )
 def test_caller_ids(header, found):
     assert caller_id(header) == found
+
+
+def test_people_behind_one_trunk_name_are_told_apart_by_their_asserted_identity():
+    trunk = "<sip:trunk7@host>"
+    assert caller_id(trunk, '"Ann" <tel:+15550100>', "trunk7") == "+15550100"
+    assert caller_id(trunk, "", "trunk7") is None
 
 
 def test_the_rate_limit_slides():
