@@ -70,6 +70,6 @@ def _own_host(sip: Sip) -> str:
         return sip.listen.host
     for use in socket.socket.bind, socket.socket.connect:
         with suppress(OSError), socket.socket(sip.listen.family, socket.SOCK_DGRAM) as probe:
-            use(probe, (sip.public_address, 0 if use is socket.socket.bind else 9))  # neither sends anything
+            use(probe, (str(sip.public_address), 0 if use is socket.socket.bind else 9))  # neither sends anything
             return str(probe.getsockname()[0])
     return "::1" if sip.listen.is_ipv6 else "127.0.0.1"

@@ -14,6 +14,7 @@ from ivr.trunk.trial import ask
 
 REFRESH_SECONDS, RETRY_SECONDS = 60.0, 5.0
 FIRST_ANSWER_SECONDS = 5.0
+UNREACHED = 408, 477, 478, 479  # a time-out, and Kamailio's own codes for a request that it could not send
 
 
 class Locator:
@@ -34,7 +35,7 @@ class Locator:
 
     def note_failure(self, code: int) -> None:
         """A server that refuses us is at least the right one. One that is silent or in trouble is passed over."""
-        if code == 408 or code // 100 != 4:
+        if code in UNREACHED or code // 100 != 4:
             self._failed.set()
 
     def close(self) -> None:
