@@ -80,7 +80,9 @@ def _velocities(notes: np.ndarray, tune: np.ndarray, drum_channels: frozenset[in
     def names(some: np.ndarray) -> np.ndarray:
         return (some["tick"] << 4 | some["channel"]) << 7 | some["pitch"]
 
-    in_tune, velocities = np.isin(names(notes), names(tune)), notes["velocity"].astype(float)
+    bent = np.setdiff1d(names(tune), names(notes))  # these sound at another pitch than their key's
+    in_tune = np.isin(names(notes), names(tune)) | np.isin(names(notes) >> 7, bent >> 7)
+    velocities = notes["velocity"].astype(float)
     velocities[~in_tune] *= np.where(
         np.isin(notes["channel"][~in_tune], list(drum_channels)), DRUM_VELOCITY, BACKING_VELOCITY
     )

@@ -1,12 +1,11 @@
 """A song of the catalog as a caller hears it."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 import numpy as np
 
-from dsp import RATE
-from dsp.sound.files import open_sound, phone_blocks
+from dsp.sound.files import ogg_blocks
 from midi_library.answer import Hit
 from midi_library.catalog import Catalog
 from midi_library.song import first_chorus
@@ -37,7 +36,7 @@ def play_song(
         if start >= song.seconds - 0.1:
             raise PlaybackError(f"{start:g} s is after the end; the recording lasts {song.seconds:.0f} s")
         seconds = min(seconds, song.seconds - start)
-        return master(_stored_sound(catalog.store.data(song_id), start, seconds), seconds)
+        return master(ogg_blocks(catalog.store.data(song_id), start, seconds), seconds)
 
     score = catalog.score(song_id)
     first, last = score.notes["tick"][[0, -1]].tolist()
@@ -62,9 +61,3 @@ def play_chorus(catalog: Catalog, song_id: int, seconds: float, soundfont: Path 
     if start is None:
         raise PlaybackError(f"nothing repeats in song {song_id}, so it has no chorus; play it from its start instead")
     return play_song(catalog, song_id, seconds, start_seconds=start, soundfont=soundfont)
-
-
-def _stored_sound(data: bytes, start: float, seconds: float) -> Iterator[np.ndarray]:
-    with open_sound(data) as sound:
-        sound.seek(int(start * RATE))
-        yield from phone_blocks(sound, seconds)

@@ -1,10 +1,12 @@
-"""Reads sound files of any common kind as mono at the phone's rate, and writes them."""
+"""Reads sound files of any kind as mono at the phone's rate, and writes them."""
 
 import io
+import re
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import soundfile
@@ -12,66 +14,45 @@ import soxr
 
 from dsp import RATE
 from dsp.errors import SoundError
-from dsp.sound.headers import Mended
+from dsp.sound.decoder import Findings, ffmpeg_blocks
+from dsp.sound.mono import check_rate, mono, phone_stream
 
 QUERY_SECONDS = 60  # what is heard of a query; a hum is far shorter
-RATES = range(4000, 768_001)
 BLOCK_SECONDS = 0.5
+UNKNOWN_BYTES = 0x7F00_0000  # a WAV file that was written to a pipe states a size above this
 
 
-@contextmanager
-def open_sound(source: Path | bytes) -> Iterator[soundfile.SoundFile]:
-    try:
-        if isinstance(source, Path) and not stat.S_ISREG(source.stat().st_mode):
-            raise SoundError("not a file; name a WAV, FLAC, MP3 or Ogg file")
-        file = source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
-    except OSError as error:
-        raise SoundError(f"cannot read it: {error.strerror}") from error
-    try:
-        with file, soundfile.SoundFile(Mended(file)) as sound:
-            _check_rate(sound.samplerate)
-            yield sound
-    except soundfile.SoundFileError as error:
-        raise SoundError("not a sound file that Humline reads; save it as WAV, FLAC, MP3 or Ogg") from error
+class _UnreliableError(Exception):
+    """libsndfile may not give the whole of this file."""
 
 
-def raw_tags(sound: soundfile.SoundFile) -> tuple[bytes, bytes]:
-    """(title, artist). soundfile's own attributes would replace every byte that is not UTF-8."""
-    found = (soundfile._snd.sf_get_string(sound._file, soundfile._str_types[name]) for name in ("title", "artist"))
-    title, artist = (soundfile._ffi.string(tag) if tag else b"" for tag in found)
-    return title, artist
-
-
-def phone_blocks(sound: soundfile.SoundFile, seconds: float = np.inf) -> Iterator[np.ndarray]:
-    """Up to `seconds` from where the file stands. One that breaks off gives what came before the break."""
-    resampler = soxr.ResampleStream(sound.samplerate, RATE, 1, "float32")
-    size, done = int(BLOCK_SECONDS * sound.samplerate / max(1, sound.channels / 8)), 0
-    while (wanted := int(min(size, seconds * sound.samplerate - done))) > 0:
-        try:
-            block = sound.read(wanted, "float32", always_2d=True)
-        except soundfile.SoundFileError:
-            if not done:
-                raise
-            break
-        if len(block) == 0:
-            break
+def sound_blocks(source: Path | bytes, seconds: float = np.inf, found: Findings | None = None) -> Iterator[np.ndarray]:
+    """The first `seconds`. libsndfile reads sound WAV and FLAC files; FFmpeg reads the rest, and mends what it can."""
+    done, wanted = 0, seconds * RATE
+    for block in _blocks(source, seconds, found or Findings()):
+        if done < wanted:
+            yield block[: int(min(len(block), wanted - done))]
         done += len(block)
-        yield resampler.resample_chunk(_mono(block))
-    yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def read_sound(source: Path | bytes, seconds: float = QUERY_SECONDS) -> np.ndarray:
-    with open_sound(source) as sound:
-        return within_full_scale(np.concatenate(list(phone_blocks(sound, seconds))))
+def read_sound(source: Path | bytes, seconds: float = QUERY_SECONDS, found: Findings | None = None) -> np.ndarray:
+    return within_full_scale(np.concatenate([np.zeros(0, np.float32), *sound_blocks(source, seconds, found)]))
+
+
+def ogg_blocks(data: bytes, start: float = 0.0, seconds: float = np.inf) -> Iterator[np.ndarray]:
+    """Part of what `as_ogg` made."""
+    with soundfile.SoundFile(io.BytesIO(data)) as sound:
+        sound.seek(int(start * RATE))
+        yield from phone_stream(_read(sound, seconds))
 
 
 def to_phone_rate(samples: np.ndarray, rate: float) -> np.ndarray:
     """Mono float32 at `RATE`, from samples shaped (frames,) or (frames, channels)."""
-    _check_rate(rate)
+    check_rate(rate)
     if len(samples) == 0:
         return np.zeros(0, np.float32)
-    mono = within_full_scale(_mono(np.asarray(samples, np.float32).reshape(len(samples), -1)))
-    return mono if rate == RATE else soxr.resample(mono, rate, RATE)
+    mixed = within_full_scale(mono(np.asarray(samples, np.float32).reshape(len(samples), -1)))
+    return mixed if rate == RATE else soxr.resample(mixed, rate, RATE)
 
 
 def within_full_scale(samples: np.ndarray) -> np.ndarray:
@@ -96,14 +77,56 @@ def write_wav(path: Path, samples: np.ndarray) -> None:
         raise SoundError(f"cannot write {path}: {error.strerror}") from error
 
 
-def _check_rate(rate: float) -> None:
-    if not RATES.start <= rate < RATES.stop:
-        raise SoundError(f"a sample rate of {rate:g} Hz cannot be right; use 8,000 to 192,000")
+def _blocks(source: Path | bytes, seconds: float, found: Findings) -> Iterator[np.ndarray]:
+    done = 0
+    with _opened(source) as file, suppress(_UnreliableError, soundfile.SoundFileError):
+        for block in phone_stream(_plain_blocks(file, seconds, found)):
+            done += len(block)
+            yield block
+        return
+    for block in ffmpeg_blocks(source, seconds, found):  # on from where libsndfile stopped
+        yield block[done:]
+        done = max(0, done - len(block))
 
 
-def _mono(block: np.ndarray) -> np.ndarray:
-    if not np.abs(block).max() < 1e12:
-        block = np.where(np.abs(block) < 1e12, block, np.float32(0))  # what is no number is silence
-    sounding = max(1, int(np.count_nonzero(np.einsum("ij,ij->j", block, block))))
-    mixed, first = block @ np.full(block.shape[1], 1 / sounding, np.float32), block[:, 0]
-    return mixed if mixed @ mixed >= 0.01 * (first @ first) else first.copy()  # the sides may be out of phase
+def _opened(source: Path | bytes) -> BinaryIO:
+    try:
+        if isinstance(source, Path) and not stat.S_ISREG(source.stat().st_mode):
+            raise SoundError("not a file; name a sound file, such as a WAV, MP3 or M4A")
+        return source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
+    except OSError as error:
+        raise SoundError(f"cannot read it: {error.strerror}") from error
+
+
+def _plain_blocks(file: BinaryIO, seconds: float, found: Findings) -> Iterator[tuple[int, np.ndarray]]:
+    if file.read(4) not in (b"RIFF", b"RF64", b"fLaC"):
+        raise _UnreliableError
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    with soundfile.SoundFile(file) as sound:
+        if sound.subtype.startswith("MPEG") or sound.frames > 1e15 or not sound.frames and size > 1000:
+            raise _UnreliableError  # its recorder never wrote the length
+        check_rate(sound.samplerate)
+        found.title, found.artist = _raw_tag(sound, "title"), _raw_tag(sound, "artist")
+        found.stated_seconds = sound.frames / sound.samplerate
+        cut = re.search(r"data : (\d+) \(should be ([1-9]\d*)", sound.extra_info)
+        if cut and int(cut[1]) < UNKNOWN_BYTES:
+            found.stated_seconds *= int(cut[1]) / int(cut[2])
+        yield from _read(sound, seconds)
+        if sound.format == "FLAC" and sound.frames < seconds * sound.samplerate:
+            file.seek(max(4, file.tell() - (1 << 16)))
+            if sound.tell() < sound.frames or b"fLaC" in file.read(1 << 20):  # damaged, or joined to another
+                raise _UnreliableError
+
+
+def _read(sound: soundfile.SoundFile, seconds: float) -> Iterator[tuple[int, np.ndarray]]:
+    size, left = int(BLOCK_SECONDS * sound.samplerate / max(1, sound.channels / 8)), seconds * sound.samplerate
+    while left >= 1 and len(block := sound.read(int(min(size, left)), "float32", always_2d=True)):
+        left -= len(block)
+        yield sound.samplerate, block
+
+
+def _raw_tag(sound: soundfile.SoundFile, name: str) -> bytes:
+    """soundfile's own attributes would replace every byte that is not UTF-8."""
+    tag = soundfile._snd.sf_get_string(sound._file, soundfile._str_types[name])
+    return soundfile._ffi.string(tag) if tag else b""

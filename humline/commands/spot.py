@@ -16,7 +16,7 @@ COLUMNS = ("id", "title", "artist", "source", "start_seconds", "end_seconds", "s
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="WAV, FLAC, MP3 or Ogg, of any length")
+    parser.add_argument("file", type=Path, metavar="FILE", help="sound or video, of any length")
     options.add_csv(parser.add_argument)
     options.add_plot(parser, "a timeline")
 
@@ -24,23 +24,22 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     from dsp import RATE
     from dsp.errors import SoundError
-    from dsp.sound.files import open_sound, phone_blocks
+    from dsp.sound.decoder import Findings
+    from dsp.sound.files import sound_blocks
 
     found: list[dict[str, Any]] = []
-    heard = 0.0
+    heard, findings = 0.0, Findings()
 
-    def counted(blocks: Iterable["np.ndarray"], total: int) -> Iterator["np.ndarray"]:
+    def counted(blocks: Iterable["np.ndarray"]) -> Iterator["np.ndarray"]:
         nonlocal heard
         for block in blocks:
             heard += len(block) / RATE
-            update(int(heard), total)
+            update(int(heard), int(max(heard, findings.stated_seconds)))
             yield block
 
     try:
-        with open_sound(args.file) as sound, progress("seconds heard") as update:
-            for song_id, *figures in context.catalog.spot(
-                counted(phone_blocks(sound), sound.frames // sound.samplerate)
-            ):
+        with progress("seconds heard") as update:
+            for song_id, *figures in context.catalog.spot(counted(sound_blocks(args.file, found=findings))):
                 song = context.catalog.store.song(song_id)
                 values = song.id, song.title, song.artist, song.source, *(round(figure, 2) for figure in figures)
                 found.append(dict(zip(COLUMNS, values, strict=True)))

@@ -7,8 +7,10 @@ import soxr
 
 from dsp import RATE
 from dsp.errors import SoundError
-from dsp.sound.files import open_sound, raw_tags, read_sound
-from dsp.sound.headers import is_sound
+from dsp.sound.decoder import Findings
+from dsp.sound.files import read_sound
+from dsp.sound.signatures import is_sound
+from midi_library.reading.tags import read_tags
 from tests.support import hum, song_named, tone
 
 FORMS = [
@@ -47,12 +49,11 @@ def test_an_mp3_that_is_padded_or_starts_within_a_frame(rate, tag, padding, cut)
     samples = soxr.resample(tone(500, 6), RATE, rate)
     soundfile.write(file := io.BytesIO(), samples, rate, format="MP3", bitrate_mode="CONSTANT", compression_level=0.5)
     data = tag + bytes(padding) + file.getvalue()[cut:]
-    heard = read_sound(data)
+    heard = read_sound(data, found=(found := Findings()))
     assert is_sound(data)
     assert len(heard) / RATE == pytest.approx(6, abs=0.25)
     assert heard[RATE:-RATE].std() == pytest.approx(tone(500, 1).std(), rel=0.1)
-    with open_sound(data) as sound:
-        assert raw_tags(sound)[0] == (b"Tone" if tag else b"")
+    assert (read_tags(data, found, None).title, found.is_damaged) == ("Tone" if tag else "", False)
 
 
 def test_noise_is_not_taken_for_an_mp3():
