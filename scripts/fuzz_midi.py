@@ -17,13 +17,14 @@ with atheris.instrument_imports(include=["midi_library"]):
     from midi_library.midi.lyrics import read_lyrics
     from midi_library.midi.melody import choose_melody
     from midi_library.midi.score import read_score
+    from midi_library.reading.paths import Place
     from midi_library.reading.titles import name_song
 
 
 def read(data: bytes) -> None:
     with suppress(RefusedError):
         score = read_score(data)
-        assert name_song("", None, score, "cp1252").title
+        assert name_song(Place(), score, "cp1252").title
         melody = choose_melody(score, np.array([second for second, _ in read_lyrics(score, "cp1252")]))
         assert len(melody) > 0
         assert (melody["seconds"] >= 0).all()

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import kernel
+from dsp.pitch_grid import best_path, pitches_near
 from dsp.voice.evidence import PITCHES, STEPS_PER_SEMITONE, STRIDE
-from dsp.voice.model import Judgement, pitches_near
+from dsp.voice.model import Judgement
 
 GLIDE_COST = 0.4  # for each semitone moved: higher ignores more stray frames, and lags behind more real leaps
 LEAP_COST = 4.5  # the most that any move costs
@@ -28,43 +28,16 @@ class PitchCurve(NamedTuple):
 
 def follow_pitch(judgement: Judgement, loudness: np.ndarray) -> PitchCurve:
     log_chances, voicing = judgement.log_chances, judgement.voicing[::STRIDE]
-    path = _best_path(log_chances * voicing[:, None])
+    costs = GLIDE_COST / STEPS_PER_SEMITONE, LEAP_COST
+    path = best_path(log_chances * voicing[:, None], *costs)
     if (voicing > 0.5).any():
         astray = np.abs(PITCHES - np.median(PITCHES[path[voicing > 0.5]])) - COMFORT_SEMITONES
         leaning = (STRAY_COST * np.clip(astray, 0, 12)).astype(np.float32)
-        path = _best_path((log_chances - leaning) * voicing[:, None])
-    pitches, clarity = pitches_near(np.exp(log_chances), path)
+        path = best_path((log_chances - leaning) * voicing[:, None], *costs)
+    pitches, clarity = pitches_near(np.exp(log_chances), path, PITCHES)
 
     # A frame between two steps lies between their pitches, unless those are a leap apart.
     steps, known = np.arange(len(loudness)) / STRIDE, np.arange(len(path))
     between, before = np.interp(steps, known, pitches), pitches[steps.astype(int)]
     pitches = np.where(np.abs(between - before) < LEAP_SEMITONES / STRIDE, between, before).astype(np.float32)
     return PitchCurve(pitches, judgement.voicing, np.interp(steps, known, clarity).astype(np.float32), loudness)
-
-
-@kernel(nogil=True)
-def _best_path(gains: np.ndarray) -> np.ndarray:
-    """Viterbi. The cost of a move is linear up to a cap, so two sweeps a frame find every best predecessor."""
-    frames, steps = gains.shape
-    came_from = np.empty((frames, steps), np.int16)
-    score = np.zeros(steps, np.float32)
-    step_cost = np.float32(GLIDE_COST / STEPS_PER_SEMITONE)
-    for t in range(frames):
-        origin, leader = came_from[t], score.argmax()
-        floor = score[leader] - np.float32(LEAP_COST)
-        for p in range(steps):
-            origin[p] = p if score[p] >= floor else leader
-            score[p] = max(score[p], floor)
-        for p in range(1, steps):
-            if score[p - 1] - step_cost > score[p]:
-                score[p], origin[p] = score[p - 1] - step_cost, origin[p - 1]
-        for p in range(steps - 2, -1, -1):
-            if score[p + 1] - step_cost > score[p]:
-                score[p], origin[p] = score[p + 1] - step_cost, origin[p + 1]
-        for p in range(steps):
-            score[p] += gains[t, p]
-    path = np.empty(frames, np.int64)
-    path[-1] = score.argmax()
-    for t in range(frames - 1, 0, -1):
-        path[t - 1] = came_from[t, path[t]]
-    return path

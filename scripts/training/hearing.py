@@ -21,7 +21,7 @@ from dsp.voice.evidence import MULTIPLES, PITCHES, SEMITONES, STEPS_PER_SEMITONE
 from dsp.voice.model import REACHES, WIDTH, movement_cues
 from scripts.training.corpus import arguments
 from scripts.training.hardships import background, degrade, line_tone
-from scripts.training.layers import ContextStack, fit, save_weights, seed_everything, weights_of
+from scripts.training.layers import ContextStack, convolved, fit, save_weights, seed_everything, strongest, weights_of
 from scripts.training.surroundings import Surroundings
 from scripts.training.voices import Voice, load_voices
 
@@ -57,20 +57,14 @@ class HearingModel(nn.Module):
         hidden = self.fold(sums.reshape(*levels.shape[:2], SEMITONES, -1))
         for number, (layer, reach) in enumerate(zip(self.layers, REACHES, strict=True)):
             if number == len(REACHES) // 2:
-                hidden = hidden + self.scene(torch.cat([_strongest(hidden), levels], 2))[:, :, None]
-            taps = layer.weight.view(WIDTH, 3, 3, WIDTH).permute(0, 3, 1, 2)
-            change = functional.conv2d(hidden.relu().permute(0, 3, 1, 2), taps, layer.bias, 1, (reach, 1), (reach, 1))
-            hidden = hidden + change.permute(0, 2, 3, 1)
+                hidden = hidden + self.scene(torch.cat([strongest(hidden), levels], 2))[:, :, None]
+            hidden = convolved(hidden, layer, reach)
         hidden = hidden.relu()
         log_chances = self.vote(hidden).flatten(2).log_softmax(2)
         chances = log_chances.detach().exp()
         followed = (chances.unflatten(2, (SEMITONES, -1)).sum(3)[:, :, None] @ hidden)[:, :, 0]
         movement = torch.from_numpy(np.stack([movement_cues(own) for own in chances.numpy()]))
-        return log_chances, self.head(torch.cat([followed, _strongest(hidden), levels, movement], 2))
-
-
-def _strongest(hidden: Tensor) -> Tensor:
-    return functional.max_pool2d(hidden.permute(0, 3, 1, 2), (1, SEMITONES))[..., 0].transpose(1, 2)
+        return log_chances, self.head(torch.cat([followed, strongest(hidden), levels, movement], 2))
 
 
 def stage(voices: dict[str, list[Voice]], around: Surroundings, rng: np.random.Generator, handset: bool) -> Scene:

@@ -39,6 +39,18 @@ class ContextStack(nn.Module):
         return self.last(hidden.transpose(1, 2))
 
 
+def convolved(hidden: Tensor, layer: nn.Module, reach: int) -> Tensor:
+    """The twin of `dsp.pitch_grid.convolve`, on (batch, steps, semitones, channels)."""
+    taps = layer.weight.view(hidden.shape[3], 3, 3, -1).permute(0, 3, 1, 2)
+    change = functional.conv2d(hidden.relu().permute(0, 3, 1, 2), taps, layer.bias, 1, (reach, 1), (reach, 1))
+    return hidden + change.permute(0, 2, 3, 1)
+
+
+def strongest(hidden: Tensor) -> Tensor:
+    """Over the semitones."""
+    return functional.max_pool2d(hidden.permute(0, 3, 1, 2), (1, hidden.shape[2]))[..., 0].transpose(1, 2)
+
+
 class Muon(torch.optim.Optimizer):
     """Momentum, made orthogonal (Jordan and others). PyTorch's own takes no convolutions, and works in bfloat16, which
     most processors only emulate."""

@@ -1,4 +1,6 @@
-"""A whole MIDI file as sound, as written, with nothing brought forward."""
+"""A MIDI file as sound, as written, with nothing brought forward."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -10,17 +12,20 @@ from playback.synth import find_soundfont, synthesise
 LONGEST_SECONDS = 600
 
 
-def rendered(score: Score) -> np.ndarray:
+def rendered(
+    score: Score, first: float = 0.0, seconds: float = LONGEST_SECONDS, font: Path | None = None
+) -> np.ndarray:
     times, controls = (
         score.tempo.seconds_at(score.controls["tick"]).tolist(),
         score.controls[["status", "first", "second"]],
     )
     events = [(second, *message) for second, message in zip(times, controls.tolist(), strict=True)]
-    for start, end, _, _, channel, pitch, velocity in score.notes.tolist():
+    for start, end, _, _, channel, pitch, velocity in score.notes[score.notes["end"] > first + 0.05].tolist():
         events += [
             (start, smf.NOTE_ON | channel, pitch, velocity),
             (max(end, start + 0.02), smf.NOTE_OFF | channel, pitch, 0),
         ]
     events.sort(key=lambda event: event[0])
-    whole = Excerpt(events, min(LONGEST_SECONDS, score.notes["end"].max()), score.drum_channels)
-    return np.concatenate(list(synthesise(whole, find_soundfont())))
+    events = [(max(0, second - first), *message) for second, *message in events]
+    whole = Excerpt(events, min(seconds, max(1, score.notes["end"].max() - first)), score.drum_channels)
+    return np.concatenate(list(synthesise(whole, find_soundfont(font))))

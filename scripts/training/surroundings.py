@@ -49,6 +49,14 @@ def files_of(data: Path, kind: str, part: str) -> list[Path]:
     return [path for path in paths if is_held_out(path.name) == (part == "report")]
 
 
+def debian_package(package: str, work: Path) -> Path:
+    """Unpacked, and not installed."""
+    if not (folder := work / package).exists():
+        subprocess.run(["apt-get", "download", package], cwd=work, check=True, capture_output=True)
+        subprocess.run(["dpkg", "-x", next(work.glob(f"{package}_*.deb")), folder], check=True)
+    return folder
+
+
 def through_amr(samples: np.ndarray, mode: int) -> np.ndarray:
     """AMR-NB by sox, from mode 0 (4.75 kbit/s) to 7 (12.2 kbit/s)."""
     raw = ["-t", "f32", "-r", str(RATE), "-c", "1", "-"]
@@ -89,9 +97,7 @@ def _songs(data: Path) -> Iterator[np.ndarray]:
 
 def _speakers(work: Path) -> Iterator[np.ndarray]:
     for package in SPEECH_PACKAGES:
-        if not (folder := work / package).exists():
-            subprocess.run(["apt-get", "download", package], cwd=work, check=True, capture_output=True)
-            subprocess.run(["dpkg", "-x", next(work.glob(f"{package}_*.deb")), folder], check=True)
+        folder = debian_package(package, work)
         paths = [path for path in sorted(folder.rglob("*")) if path.suffix in (".wav", ".ogg") and path.is_file()]
         paths = [path for path in paths if path.stat().st_size > 20_000 and "silence" not in path.parts]
         yield from map(read_sound, paths[:: len(paths) // (300 if "fillets" in package else 80) + 1])

@@ -56,7 +56,7 @@ def _hums(data: Path, work: Path) -> Iterator[Voice]:
     for take in takes(data, "mir-qbsh") + takes(data, "ioacas"):
         if take.part == "fit":
             hum = hear(samples := take.read())
-            pitches = _pitches(hum, np.array(labels.get(take.path.name, "").split(), float), 0.032, 0.016)
+            pitches = labelled_pitches(hum, np.array(labels.get(take.path.name, "").split(), float), 0.032, 0.016)
             yield Voice(samples, pitches, _aligned_onsets(hum, songs[take.songs[0]]))
 
 
@@ -66,12 +66,12 @@ def _karaoke(data: Path) -> Iterator[Voice]:
             whole, labels = read_sound(data / f"sung/karaoke/{row['take']}.voice.ogg", 600), row["pitches"].split()
             for second in range(0, len(whole) // RATE - 6, KARAOKE_PIECE_SECONDS):
                 hum = hear(samples := whole[second * RATE :][: KARAOKE_PIECE_SECONDS * RATE])
-                pitches = _pitches(hum, np.array(labels[second * 50 :], float), 0.02, 0.02)
+                pitches = labelled_pitches(hum, np.array(labels[second * 50 :], float), 0.02, 0.02)
                 if np.mean(pitches > 0) > 0.3:
-                    yield Voice(samples, pitches, _heard_onsets(hum))
+                    yield Voice(samples, pitches, heard_onsets(hum))
 
 
-def _pitches(hum: Hum, labels: np.ndarray, step_seconds: float, first_second: float) -> np.ndarray:
+def labelled_pitches(hum: Hum, labels: np.ndarray, step_seconds: float, first_second: float) -> np.ndarray:
     curve = hum.curve
     if len(labels) == 0:
         sure = (curve.voicing > 0.6) & (curve.clarity > 0.4)
@@ -88,12 +88,12 @@ def _bumps(onsets: np.ndarray, frames: int, heights: np.ndarray | float = 1.0) -
     return (np.clip(1.6 - 0.4 * np.abs(np.arange(frames)[:, None] - onsets), 0, 1) * heights).max(axis=1, initial=0)
 
 
-def _heard_onsets(hum: Hum) -> np.ndarray:
+def heard_onsets(hum: Hum) -> np.ndarray:
     return _bumps(hum.onsets.frames, len(hum.weights), hum.onsets.chances)
 
 
 def _aligned_onsets(hum: Hum, melody: np.ndarray) -> np.ndarray:
-    heard, lines = _heard_onsets(hum), lay_out([melody])
+    heard, lines = heard_onsets(hum), lay_out([melody])
     if len(hum.onsets.frames) < 6:
         return heard
     spans = find_spans(hum)
