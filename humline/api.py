@@ -36,7 +36,7 @@ class Library:
     def __init__(self, folder: FilePath | None = None) -> None:
         """With no `folder`, the one that the command line would use. Nothing is written until songs are added."""
         self._settings = load_settings(None, {"data": folder and Path(folder)})
-        self._catalog = Catalog(self._settings.data)
+        self._catalog = Catalog(self._settings.data, self._settings.catalog.follow_recordings)
 
     def __enter__(self) -> Self:
         return self

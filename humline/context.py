@@ -39,10 +39,10 @@ class Context:
 
     @cached_property
     def catalog(self) -> "Catalog":
-        from humline.setting_sources import data_folder
+        from humline.setting_sources import catalog_settings
         from midi_library.catalog import Catalog
 
-        catalog = Catalog(data_folder(getattr(self._args, "config", None), getattr(self._args, "data", None)))
+        catalog = Catalog(*catalog_settings(getattr(self._args, "config", None), getattr(self._args, "data", None)))
         self._cleanup.callback(catalog.close)
         return catalog
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from dsp.errors import HumlineError
 from midi_library.text import printable
 
 WIDEST_CELL = 64
@@ -80,3 +81,17 @@ def _cell(value: object) -> str:
 
 def _width(text: str) -> int:
     return len(text) + (0 if text.isascii() else sum(unicodedata.east_asian_width(letter) in "WF" for letter in text))
+
+
+def confirm(question: str) -> bool:
+    note(f"{question} [y/N]")
+    if not (answer := sys.stdin.readline()):
+        raise HumlineError("there was no answer, so nothing was changed; give --yes to go on without asking")
+    return answer.strip().lower() in ("y", "yes")
+
+
+def waiting_advice(recordings: Sequence[int]) -> list[str]:
+    line = (
+        f"{counted(len(recordings), 'recording')} cannot be found by humming until you run `humline catalog reindex`."
+    )
+    return [line] if recordings else []

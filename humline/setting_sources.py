@@ -10,9 +10,10 @@ from typing import Any
 from platformdirs import user_data_path
 
 from ivr import ServiceError
-from ivr.toml_file import read_toml
+from ivr.toml_file import ODD_SPACES, read_toml
 
 SECRETS = ("registration.password", "webhook.secret")  # each can come from the file that NAME_file names
+SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 PATHS = ("data", "sip.tls_certificate", "sip.tls_key", "registration.password_file", "registration.tls_authorities",
          "playback.soundfont", "speech.wording", "speech.recordings", "webhook.secret_file",
          "service.trace_file")  # fmt: skip
@@ -24,18 +25,33 @@ def gather(config: Path | None, overrides: Mapping[str, Any]) -> tuple[dict[str,
     origins = dict.fromkeys(values, "the defaults")
     given = [(key, value, "the command line") for key, value in overrides.items() if value is not None]
     for key, value, origin in [*_from_file(config, values), *_from_environment(values), *given]:
+        value = _as_meant(key, value)
         is_path = key in PATHS and value and isinstance(value, str | Path)
         values[key], origins[key] = os.path.expanduser(value) if is_path else value, origin
     values["data"] = values["data"] or user_data_path("humline")
     return values, origins
 
 
-def data_folder(config: Path | None, given: Path | None) -> Path:
-    """The one setting that the catalog needs, without the wait for checking all the others."""
+def catalog_settings(config: Path | None, given: Path | None) -> tuple[Path, bool]:
+    """(the data folder, whether recordings are followed), without the wait for checking all the others."""
     values, origins = gather(config, {"data": given})
     if not isinstance(values["data"], str | Path):
         raise ServiceError(f"data, set in {origins['data']}: it should be a folder's path, in quotes")
-    return Path(values["data"])
+    key = "catalog.follow_recordings"
+    if (follows := SWITCHES.get(str(values[key]).lower())) is None:
+        raise ServiceError(f"{key}, set in {origins[key]}: it should be true or false")
+    return Path(values["data"]), follows
+
+
+def _as_meant(key: str, value: Any) -> Any:
+    """Without the unseen characters that come with pasted text. A secret is taken as it stands."""
+    if isinstance(value, list):
+        return [_as_meant(key, own) for own in value]
+    if not isinstance(value, str) or key in SECRETS:
+        return value
+    if key in PATHS:
+        return value.strip("".join(map(chr, ODD_SPACES)))
+    return value.translate(ODD_SPACES).strip()
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -55,7 +71,7 @@ def _from_file(config: Path | None, known: Mapping[str, object]) -> Iterator[tup
             raise ServiceError(f"{path}: there is no setting {key}; did you mean {_nearest(key, list(known))}?")
         is_path = key in PATHS or key == "speech.voice" and str(value).endswith(".onnx")
         if is_path and value and isinstance(value, str):
-            value = str(path.parent / os.path.expanduser(value))
+            value = str(path.parent / os.path.expanduser(_as_meant(key, value)))
         yield key, value, str(path)
 
 

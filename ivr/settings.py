@@ -46,6 +46,11 @@ def _shaped(pattern: str, example: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _language(value: object) -> str:
+    return str(value).lower().replace("_", "-")
+
+
+AnyCase = Annotated[Value, BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)]
 Unset = Annotated[Value | None, BeforeValidator(lambda value: None if value == "" else value)]
 Several = Annotated[tuple[Value, ...], BeforeValidator(_split)]
 Endpoint = Annotated[Address, PlainValidator(lambda value: Address.parse(str(value)))]
@@ -68,15 +73,19 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
 
+class Cataloguing(Section):
+    follow_recordings: bool
+
+
 class Sip(Section):
     listen: Endpoint
     lines: Annotated[int, Field(ge=1, le=512)]
-    edge: Literal["auto", "on", "off"]
-    transports: Annotated[Several[Literal["udp", "tcp", "tls"]], Field(min_length=1)]
+    edge: AnyCase[Literal["auto", "on", "off"]]
+    transports: Annotated[Several[AnyCase[Literal["udp", "tcp", "tls"]]], Field(min_length=1)]
     tls_port: Port
     tls_certificate: Unset[Path]
     tls_key: Unset[Path]
-    srtp: Literal["off", "optional", "required"]
+    srtp: AnyCase[Literal["off", "optional", "required"]]
     public_address: Unset[IPv4Address | IPv6Address]
     rtp_first_port: Port
     rtp_last_port: Port
@@ -150,8 +159,8 @@ class Playback(Section):
 
 
 class Speech(Section):
-    engine: Literal["espeak", "piper"]
-    language: Annotated[str, _shaped(r"[\w-]+", "en")]
+    engine: AnyCase[Literal["espeak", "piper"]]
+    language: Annotated[str, BeforeValidator(_language), _shaped(r"[\w-]+", "en")]
     voice: str
     wording: Unset[Path]
     recordings: Unset[Path]
@@ -180,6 +189,7 @@ class Service(Section):
 
 class Settings(Section):
     data: Path
+    catalog: Cataloguing
     sip: Sip
     registration: Registration
     access: Access

@@ -11,7 +11,7 @@ from midi_library.answer import Answer
 from midi_library.errors import CatalogError
 from midi_library.finder import answer_from
 from midi_library.intake.importer import Outcome, import_sources
-from midi_library.intake.sources import Source
+from midi_library.intake.source import Source
 from midi_library.midi.score import Score, read_score
 from midi_library.reading.reader import read_song
 from midi_library.song import Song
@@ -40,10 +40,11 @@ class Edit:
 
 
 class Catalog:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, follows: bool = True) -> None:
+        """`follows` is whether recordings are made to be found by humming."""
         if os.path.exists(folder) and not folder.is_dir():
             raise CatalogError(f"{folder} is a file; give --data a folder")
-        self.folder = folder
+        self.folder, self.follows = folder, follows
         self.store = Store(folder / "catalog.sqlite")
         self.indexes = {name: Index(folder / "index", self.store, matcher) for name, matcher in BY_NAME.items()}
 
@@ -53,10 +54,10 @@ class Catalog:
     def add(self, sources: Iterable[Source], encoding: str | None = None, dry_run: bool = False) -> Iterator[Outcome]:
         """Store the sources. Call `publish` afterwards, or the next search will have to index them."""
         if not dry_run:
-            yield from import_sources(self.store, sources, encoding)
+            yield from import_sources(self.store, sources, encoding, self.follows)
             return
         existing = set(self.store.ids())
-        for outcome in import_sources(self.store.rehearsal(), sources, encoding):
+        for outcome in import_sources(self.store.rehearsal(), sources, encoding, follow=False):
             if outcome.id is not None and outcome.id not in existing:
                 outcome = replace(outcome, id=None, reason=outcome.reason and "the same bytes as an earlier file")
             yield outcome
@@ -73,6 +74,10 @@ class Catalog:
             return songs
         texts = (searchable(f"{song.title} {song.artist or ''} {song.source}") for song in songs)
         return [song for song, own in zip(songs, texts, strict=True) if all(word in own for word in words)]
+
+    def waiting(self) -> list[int]:
+        """The recordings that humming should find, but whose line has not been followed yet."""
+        return self.store.lacking("melody") if self.follows else []
 
     def score(self, song_id: int) -> Score:
         return read_score(self.store.data(song_id))

@@ -12,6 +12,7 @@ from midi_library.midi.lyrics import words_at
 from midi_library.reading.titles import may_be_one_of_a_set, version_key
 from midi_library.song import Song, first_chorus
 from midi_library.storage.store import Store
+from midi_library.text import folded
 from search.matcher import Candidate, Ranking
 from search.melody import same_tune
 
@@ -32,7 +33,7 @@ def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
         if melody is not None:
             nearest = np.abs(melody["start"] - start).argmin() if candidate.heard else candidate.start_note
             note = melody[min(nearest, len(melody) - 1)]
-            start, tick = round(float(note["start"]), 3), int(note["tick"])
+            start, tick = round(float(note["start"]), 3), int(note["tick"]) if song.melody else None
         with suppress(NoSuchSongError):
             words, chorus = words_at(store.lyrics(song.id), start), first_chorus(store.feature(song.id, "sections"))
         names = song.id, song.title, song.artist, song.source
@@ -45,15 +46,15 @@ def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
 def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:
     """Versions share an artist and a real title."""
     entries: list[_Entry] = []
-    named: dict[tuple[str, str], list[_Entry]] = {}
+    named: dict[str, list[_Entry]] = {}
     for candidate in ranking.candidates:
         try:
             song = store.song(candidate.song_id)
-            entry = _Entry(candidate, song, store.melody(song.id) if song.melody else None)
+            entry = _Entry(candidate, song, store.melody(song.id) if song.melody or candidate.via == "hum" else None)
         except NoSuchSongError:  # removed since the search began
             continue
         key = version_key(song.title, song.artist)
-        namesakes = named.setdefault(key, []) if key else []
+        namesakes = named.setdefault(key[0], []) if key else []
         if not any(_is_version(entry, other) for other in namesakes):
             entries.append(entry)
             namesakes.append(entry)
@@ -61,9 +62,13 @@ def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:
 
 
 def _is_version(entry: _Entry, better: _Entry) -> bool:
-    """Of two namesakes. With no artist, or in a numbered set, a title proves little, so the music must agree too."""
+    """Of two with one title. With no artist, or in a numbered set, that proves little, so the music must agree too."""
+    artists = {folded(own.song.artist or "") for own in (entry, better)}
+    has_recording = "recording" in (entry.song.kind, better.song.kind)
+    if len(artists) > 1:  # MIDI files seldom name their artist, and recordings do
+        return has_recording and "" in artists and entry.candidate.odds > 0
     if entry.song.artist and not any(may_be_one_of_a_set(own.song.source) for own in (entry, better)):
         return True
-    if entry.melody is None or better.melody is None:
+    if has_recording or entry.melody is None or better.melody is None:
         return entry.candidate.odds > 0
     return same_tune(entry.melody, better.melody)

@@ -1,7 +1,8 @@
 """What the catalog refuses. Each limit is far above real collections, and bounds time and memory on broken ones."""
 
 MEGABYTE = 1 << 20
-FILE_BYTES = 16 * MEGABYTE  # of MIDI
+FILE_BYTES = 16 * MEGABYTE  # of MIDI, MusicXML or a book of ABC
+TUNE_BYTES = 128 << 10  # of one tune in ABC
 RECORDING_BYTES = 1024 * MEGABYTE
 LEAST_RECORDING_SECONDS, RECORDING_SECONDS = 5, 2 * 3600
 EVENTS = 2_000_000

@@ -61,6 +61,11 @@ def searchable(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold())))
 
 
+def folded(text: str) -> str:
+    """Without case, accents, punctuation or a leading "the"."""
+    return re.sub(r"^the |, the$|[\W_]", "", searchable(text))
+
+
 def _plausibility(text: str, encoding: str) -> float:
     total = -6.0 * text.count("\ufffd")
     for word in re.findall(r"[^\W\d_]+|[^\x00-\x7f]", text):

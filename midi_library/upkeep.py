@@ -1,15 +1,17 @@
-"""Looking after a store: checking it, reading its songs again, and backing it up."""
+"""Looking after a store: checking it, and reading its songs again."""
 
-import os
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+
+import numpy as np
 
 from midi_library.errors import CatalogError, NoSuchSongError, RefusedError
 from midi_library.intake.parallel import in_parallel
-from midi_library.reading.reader import Reading, digest_of, read_song
+from midi_library.reading.reader import Reading, digest_of, read_song, read_stored_lead
 from midi_library.storage.indexes import Progress
-from midi_library.storage.store import Origin, Store, stamp_of
+from midi_library.storage.store import REMEDY, Origin, Store, stamp_of
+
+STORED_WEIGHT = 8  # a stored copy is small for the work that it takes
 
 
 def reread(store: Store, progress: Progress | None = None) -> None:
@@ -28,28 +30,25 @@ def reread(store: Store, progress: Progress | None = None) -> None:
             progress(done, len(song_ids))
 
 
+def follow_leads(store: Store, song_ids: list[int], progress: Progress | None = None) -> None:
+    """Give recordings their melodies, from their stored copies. Each is kept at once, so a second run goes on."""
+    results = in_parallel(_follow, _stored(store, song_ids), lambda job: STORED_WEIGHT * len(job[2]))
+    for done, (song_id, origin, melody) in enumerate(results, 1):
+        with suppress(NoSuchSongError), store.database.transaction():
+            if store.origin(song_id) == origin:
+                store.set_feature(song_id, "melody", melody)
+        if progress:
+            progress(done, len(song_ids))
+
+
 def faults(store: Store) -> Iterator[str]:
     """What is wrong with the database, with what to do about it."""
     for fault in store.structural_faults():
-        yield f"the database is damaged ({fault}); put a backup in its place"
+        yield f"the database is damaged ({fault}); {REMEDY}"
     for song_id in store.ids():
         # Asked twice, since another process may change or remove the song between two reads.
         if _fault_of(store, song_id) and (confirmed := _fault_of(store, song_id)):
             yield confirmed
-
-
-def backup(store: Store, target: Path) -> None:
-    """A whole, consistent copy in one file, even while the catalog is in use."""
-    if target.exists():
-        raise CatalogError(f"{target} exists already; choose another name")
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
-    try:
-        store.database.copy_to(partial)
-        with partial.open("rb") as file:
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _fault_of(store: Store, song_id: int) -> str | None:
@@ -79,6 +78,10 @@ def _stored(store: Store, song_ids: list[int]) -> Iterator[tuple[int, Origin, by
 def _reread(job: tuple[int, Origin, bytes]) -> tuple[int, Origin, Reading | None]:
     song_id, origin, data = job
     try:
-        return song_id, origin, read_song(data, encoding=origin.encoding, channel=origin.channel)
+        return song_id, origin, read_song(data, encoding=origin.encoding, channel=origin.channel, follow=False)
     except RefusedError:
         return song_id, origin, None
+
+
+def _follow(job: tuple[int, Origin, bytes]) -> tuple[int, Origin, np.ndarray]:
+    return job[0], job[1], read_stored_lead(job[2])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from search.arrangement.matcher import Arrangements
 from search.hum.matcher import Humming
-from search.matcher import Matcher, Ranking, Shard
+from search.matcher import Candidate, Matcher, Ranking, Shard
 from search.pooling import pool
 from search.query import Query
 from search.recording.fingerprints import Fingerprints
@@ -27,7 +27,14 @@ def identify(query: Query, shards_of: ShardSource, top: int) -> Ranking:
         matcher = waiting.pop(0)
         rankings.append(matcher.rank(query, shards_of(matcher), top))
         pooled = pool(rankings)
-        if pooled.is_decisive() and not (pooled.candidates[0].behind and HUMMING in waiting):
+        if pooled.is_decisive() and not _may_be_overruled(pooled.candidates[0], waiting, query):
             return pooled
     refusal = next((ranking.refusal for ranking in rankings if ranking.refusal), None)
     return Ranking(refusal=refusal) if refusal and pooled.status() == "no_match" and not query.has_music else pooled
+
+
+def _may_be_overruled(best: Candidate, waiting: list[Matcher], query: Query) -> bool:
+    """Music may be behind a hum; and what seems to be a hum may be the singer on the very record."""
+    if best.of_recording:
+        return FINGERPRINTS in waiting or UNDER_SPEECH in waiting and query.has_music
+    return best.behind and HUMMING in waiting

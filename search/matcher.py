@@ -42,6 +42,7 @@ class Candidate(NamedTuple):
     heard: tuple[float, float] | None = None  # for music, the seconds of the song that were heard
     via: Via = "hum"
     behind: bool = False  # for music, that something louder is in front of it
+    of_recording: bool = False  # for a hum, that it fits the line of a recording
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,10 @@ def pool(rankings: Sequence[Ranking]) -> Ranking:
         # The same recording either shows clearly or not at all, so a faint likeness to one is not offered as a guess.
         if any(candidate.via != "recording" or candidate.odds > 0 for candidate in supported):
             candidates += supported
+    playing = {own.song_id for own in candidates if own.via == "recording" and own.odds > 0}
+    candidates = [own for own in candidates if not (own.via == "hum" and own.song_id in playing)]  # its own singer
     for hummed in (own.candidates[0] for own in rankings if own.status() in ("match", "unsure")):
-        if hummed.via == "hum":
+        if hummed.via == "hum" and hummed.song_id not in playing:
             ceiling = hummed.odds - BACKGROUND_ODDS
             candidates = [own._replace(odds=min(own.odds, ceiling)) if own.behind else own for own in candidates]
     return _best_of_each_song(candidates)

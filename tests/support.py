@@ -42,6 +42,11 @@ def one_line_error(done):
     return line
 
 
+def ffmpeg(*words):
+    subprocess.run(["ffmpeg", "-v", "error", "-y", *map(str, words)], check=True, stdin=subprocess.DEVNULL)
+    return words[-1]
+
+
 def invented_tune(seed, notes=40):
     """(pitch, beats) pairs."""
     rng = np.random.default_rng(seed)

@@ -15,7 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(context: Context, args: Namespace) -> int:
     from midi_library.errors import RefusedError
-    from midi_library.intake.sources import read_file
+    from midi_library.intake.source import read_file
     from midi_library.reading.reader import read_sections
     from midi_library.song import section_fields
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import mido
 
-from midi_library.intake.sources import Source
+from midi_library.intake.source import Source
+from midi_library.reading.paths import Place
 from midi_library.reading.reader import digest_of
 
 TICKS_A_BEAT = 480
@@ -39,7 +40,7 @@ def demo_tunes() -> list[Tune]:
 def demo_sources() -> Iterator[Source]:
     for tune in demo_tunes():
         data, name = as_midi(tune), f"{tune.title}.mid"
-        yield Source(f"demo:{name}", f"demo:{name}".encode(), digest_of(data).hex(), name, None, partial(bytes, data))
+        yield Source(f"demo:{name}", f"demo:{name}".encode(), digest_of(data).hex(), Place(name), partial(bytes, data))
 
 
 def as_midi(tune: Tune) -> bytes:

@@ -1,4 +1,4 @@
-"""Messages that change what a channel's notes mean: drum modes, and tuning by whole semitones."""
+"""Messages that change what a channel's notes mean: drum modes, registered parameters, and tuning."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from midi_library.midi import smf
 
 DRUM_CHANNEL = 9
 BANK, DATA_ENTRY, OTHER_PARAMETER, PARAMETER_LOW, PARAMETER_HIGH = 0, 6, 99, 100, 101
-COARSE_TUNING = [2, 0]
+BEND_RANGE, COARSE_TUNING, MPE_ZONE = [0, 0], [2, 0], [6, 0]
 
 
 def drum_channels(midi: smf.MidiFile, sysex: np.ndarray, controls: np.ndarray, notes: np.ndarray) -> frozenset[int]:
@@ -44,21 +44,33 @@ def apply_coarse_tuning(
     master = sorted((tick, data[5]) for tick, data in messages if (data[0], data[2:4]) == (0x7F, b"\4\4"))
     _shift(notes, ~np.isin(notes["channel"], list(drums)), master)
 
+    tunings = parameter_settings(controls, COARSE_TUNING)
+    for channel in tunings.keys() - drums:
+        _shift(notes, notes["channel"] == channel, [setting[1:] for setting in tunings[channel]])
+    return np.delete(controls, [n for settings in tunings.values() for n, *_ in settings])
+
+
+def note_channels(controls: np.ndarray) -> frozenset[int]:
+    """Those that MIDI Polyphonic Expression hands out one to a note, if the file declares it."""
+    zones = parameter_settings(controls, MPE_ZONE)
+    lower, upper = (min(15, zones[master][-1][2]) if master in zones else 0 for master in (0, 15))
+    return frozenset([*range(1, 1 + lower), *range(15 - upper, 15)])
+
+
+def parameter_settings(controls: np.ndarray, parameter: list[int]) -> dict[int, list[tuple[int, int, int]]]:
+    """For each channel, where a registered parameter is set: (index into `controls`, tick, value)."""
     about_parameters = np.isin(controls["first"], (DATA_ENTRY, OTHER_PARAMETER, PARAMETER_LOW, PARAMETER_HIGH))
     relevant = np.flatnonzero(about_parameters & (controls["status"] & 0xF0 == smf.CONTROL))
-    chosen, spent = [[127, 127] for _ in range(16)], []
-    tunings: dict[int, list[tuple[int, int]]] = {}
+    chosen = [[127, 127] for _ in range(16)]
+    settings: dict[int, list[tuple[int, int, int]]] = {}
     for n, (tick, *_, status, number, value) in zip(relevant.tolist(), controls[relevant].tolist(), strict=True):
         if number == OTHER_PARAMETER:
             chosen[status & 15] = [127, 127]
         elif number != DATA_ENTRY:
             chosen[status & 15][number - PARAMETER_LOW] = value
-        elif chosen[status & 15] == COARSE_TUNING:
-            tunings.setdefault(status & 15, []).append((tick, value))
-            spent.append(n)
-    for channel in tunings.keys() - drums:
-        _shift(notes, notes["channel"] == channel, tunings[channel])
-    return np.delete(controls, spent)
+        elif chosen[status & 15] == parameter:
+            settings.setdefault(status & 15, []).append((n, tick, value))
+    return settings
 
 
 def _shift(notes: np.ndarray, chosen: np.ndarray, settings: list[tuple[int, int]]) -> None:

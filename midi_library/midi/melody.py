@@ -15,6 +15,7 @@ from search.melody import MELODY_NOTE
 TUNE_NAME = re.compile(r"melod|vocal|\bvoice\b|\bvox\b|\bcanto\b|\bchant\b|gesang|\bvoz\b|\bvoce\b|\bzang\b", re.I)
 BACKING_NAME = re.compile(r"back|harm|counter|contre|\bbg|\bbk|choir|ooh|aah|echo|synth? ?vo|2|\bii\b", re.I)
 NAME_BONUS = 3.0  # in log odds: enough to settle a doubt, too little to crown a bass line
+SOPRANO_LEAD = 1.5  # over the other voices of a hymn; a name or the lyrics can still overrule it
 LYRIC_BONUS = 8.0  # for a part that starts a note on every syllable and nowhere else
 LYRIC_SLACK_SECONDS = 0.07
 MOST_LINES = 3
@@ -30,9 +31,11 @@ def choose_melody(score: Score, syllable_seconds: np.ndarray, channel: int | Non
     odds = np.zeros(1)
     if len(parts) > 1:
         odds = musical_odds(part_features(score, parts), load_weights("midi_library", "melody"))
+        if (soprano := soprano_of(parts)) is not None:
+            odds = np.where(np.arange(len(parts)) == soprano, SOPRANO_LEAD, np.maximum(odds - odds.max(), -1))
         odds += NAME_BONUS * named_as_tune(score, parts) + LYRIC_BONUS * lyric_fit(parts, syllable_seconds)
     if channel is not None:
-        chosen = np.array([part.channel == channel for part in parts])
+        chosen = np.array([channel in part.notes["channel"] for part in parts])
         if not chosen.any():
             known = ", ".join(str(number) for number in sorted({part.channel for part in parts}))
             raise RefusedError(f"channel {channel} has no pitched notes; choose one of {known}")
@@ -45,6 +48,19 @@ def choose_melody(score: Score, syllable_seconds: np.ndarray, channel: int | Non
 def musical_odds(features: np.ndarray, weights: Weights) -> np.ndarray:
     """Log odds that each part is the tune, from its own features beside those of its rivals."""
     return dense_stack(with_rivals(features), weights, "judge")[:, 0]
+
+
+def soprano_of(parts: list[Part]) -> int | None:
+    """In a hymn, whose voices sing throughout and move together, the top one: unless it is a drone or a descant."""
+    voices = sum(len(part.notes) / len(part.line) for part in parts)
+    if not 2.8 <= voices <= 6.2:
+        return None
+    top = int(np.argmax([part.line["pitch"].mean() for part in parts]))
+    line, others = parts[top].line, [part.line for n, part in enumerate(parts) if n != top]
+    together = [np.isin(np.round(line["start"] / 0.1), np.round(other["start"] / 0.1)).mean() for other in others]
+    if min(together) < 0.6 or len(line) < 0.5 * max(map(len, others)):
+        return None
+    return top if len(np.unique(line["pitch"])) >= 4 and np.mean(np.diff(line["pitch"]) != 0) > 0.35 else None
 
 
 def with_rivals(features: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.kernel import kernel
+from midi_library.midi.bends import as_bent
+from midi_library.midi.rotation import channel_groups
 from midi_library.midi.score import Score
 
 CHORD_SECONDS = 0.045  # notes that start this close are one chord: longer also swallows quick runs
@@ -21,16 +23,16 @@ class Part:
 
 
 def split_parts(score: Score) -> list[Part]:
-    """One part a channel, or one a track where the tracks that share a channel play at the same time."""
+    """One part a channel or group of channels, or one a track where tracks that share a channel play together."""
     parts = []
-    for channel in sorted(set(np.unique(score.notes["channel"]).tolist()) - score.drum_channels):
-        notes = score.notes[score.notes["channel"] == channel]
-        if np.count_nonzero(np.diff(notes["track"])) > 0.1 * len(notes):
+    for channels in channel_groups(score):
+        notes = score.notes[np.isin(score.notes["channel"], channels)]
+        if len(channels) == 1 and np.count_nonzero(np.diff(notes["track"])) > 0.1 * len(notes):
             tracks, sizes = np.unique(notes["track"], return_counts=True)
             groups = [notes[notes["track"] == track] for track in tracks[np.argsort(-sizes, kind="stable")[:16]]]
         else:
             groups = [notes]
-        parts += [Part(channel, group, top_line(group)) for group in groups]
+        parts += [Part(channels[0], group, as_bent(top_line(group), score)) for group in groups]
     return sorted(parts, key=lambda part: -len(part.line))[:MOST_PARTS]
 
 

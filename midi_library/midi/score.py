@@ -8,7 +8,7 @@ from dsp.kernel import kernel
 from midi_library import limits
 from midi_library.errors import RefusedError
 from midi_library.midi import smf
-from midi_library.midi.channel_modes import apply_coarse_tuning, drum_channels
+from midi_library.midi.channel_modes import apply_coarse_tuning, drum_channels, note_channels
 from midi_library.midi.tempo import TempoMap, read_tempo_map
 
 VOLUME, PAN, EXPRESSION, ALL_SOUND_OFF, ALL_NOTES_OFF = 7, 10, 11, 120, 123
@@ -30,6 +30,7 @@ class Score:
     controls: np.ndarray  # `smf.EVENT` in order of tick: controllers, programs, pressure and bends
     metas: np.ndarray  # `smf.EVENT`, track after track
     drum_channels: frozenset[int]
+    note_channels: frozenset[int]  # those that one instrument takes in turn, by MPE
     warnings: tuple[str, ...]
 
     @property
@@ -68,9 +69,10 @@ def read_score(data: bytes) -> Score:
     controls = events[(events["status"] >= smf.CONTROL) & (events["status"] < smf.SYSEX)]
     controls = controls[np.argsort(controls["tick"], kind="stable")]
     sysex = events[events["status"] == smf.SYSEX]
-    drums = drum_channels(midi, sysex, controls, notes)
+    zone = note_channels(controls)
+    drums = drum_channels(midi, sysex, controls, notes) - zone
     controls = apply_coarse_tuning(midi, sysex, controls, notes, drums)
-    return Score(midi, tempo, notes, controls, events[events["status"] == smf.META], drums, warnings)
+    return Score(midi, tempo, notes, controls, events[events["status"] == smf.META], drums, zone, warnings)
 
 
 def _on_one_clock(midi: smf.MidiFile) -> np.ndarray:

@@ -46,9 +46,7 @@ def find_header(data: bytes) -> int:
 def read_midi(data: bytes) -> MidiFile:
     start = find_header(data)
     if start < 0 or len(data) < start + 14:
-        raise RefusedError(
-            "the file is empty" if not data else "not a MIDI file, nor a WAV, FLAC, MP3 or Ogg recording"
-        )
+        raise RefusedError("not a MIDI file, or only the start of one")
     layout, declared, division = struct.unpack_from(">HHH", data, start + 8)
     if division & (0xFF if division & 0x8000 else 0x7FFF) == 0:
         raise RefusedError("the header gives no time base; save the song again from a sequencer")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from midi_library.errors import CatalogError
+from midi_library.errors import CatalogError, DamagedError
 
 BUSY_SECONDS = 120  # how long to wait for another process's transaction
 _ADVICE = {
@@ -14,8 +14,8 @@ _ADVICE = {
     sqlite3.SQLITE_BUSY: "another program keeps it locked; try again when that has finished",
     sqlite3.SQLITE_READONLY: "it cannot be written; run as its owner, or choose another folder with --data",
     sqlite3.SQLITE_CANTOPEN: "it cannot be opened; check its permissions and the free space, or use --data",
-    sqlite3.SQLITE_CORRUPT: "it is damaged; put a backup in its place",
-    sqlite3.SQLITE_NOTADB: "it is damaged or is not Humline's; put a backup in its place, or use --data",
+    sqlite3.SQLITE_CORRUPT: "it is damaged; {mend}",
+    sqlite3.SQLITE_NOTADB: "it is damaged or is not Humline's; {mend}, or use --data",
 }
 
 
@@ -26,9 +26,11 @@ class Database:
     then needs no free space, and the file alone is a whole copy.
     """
 
-    def __init__(self, path: Path | None, migrations: Sequence[Sequence[str]]) -> None:
-        """With no `path`, the data is temporary."""
-        self.path, self._migrations = path, migrations
+    def __init__(
+        self, path: Path | None, migrations: Sequence[Sequence[str]], remedy: str = "put a backup in its place"
+    ) -> None:
+        """With no `path`, the data is temporary. `remedy` is what to do about damage."""
+        self.path, self._migrations, self._remedy = path, migrations, remedy
         self._connection: sqlite3.Connection | None = None
         self._inode: int | None = None
         self._openings = 0
@@ -73,6 +75,14 @@ class Database:
         with self._explained(target):
             self._connect().execute("VACUUM INTO CAST(? AS TEXT)", (bytes(target),))
 
+    def become(self, other: "Database") -> None:
+        """Take on all of another's content in one transaction, which other processes see as any change."""
+        with self._explained():
+            with self.transaction():  # waits for other writers, but not for ever
+                pass
+            other._connect().backup(self._connect())
+        self.close()
+
     def _connect(self, create: bool = False) -> sqlite3.Connection:
         if self._connection and (self._connection.in_transaction or not self.path):
             return self._connection
@@ -108,11 +118,11 @@ class Database:
             "SELECT user_version, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version"
         ).fetchone()
         if found > len(self._migrations):
-            raise CatalogError(
+            raise DamagedError(
                 f"{self.path} has format {found}, and this Humline reads up to {len(self._migrations)}; upgrade Humline"
             )
         if found <= 0 and tables:
-            raise CatalogError(f"{self.path} is not Humline's; choose another folder with --data")
+            raise DamagedError(f"{self.path} is not Humline's; choose another folder with --data")
         return int(found)
 
     @contextmanager
@@ -120,5 +130,7 @@ class Database:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, str(error))
-            raise CatalogError(f"{path or self.path}: {advice}") from error
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            advice = _ADVICE.get(code, str(error)).replace("{mend}", self._remedy)
+            kind = DamagedError if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) else CatalogError
+            raise kind(f"{path or self.path}: {advice}") from error

@@ -12,8 +12,8 @@ import numpy as np
 
 from midi_library.errors import CatalogError, NoSuchSongError
 from midi_library.midi.lyrics import Lyrics
+from midi_library.reading.paths import Naming
 from midi_library.reading.reader import Reading
-from midi_library.reading.titles import Naming
 from midi_library.song import MelodySummary, Song
 from midi_library.storage.database import Database
 from search.features import FEATURES
@@ -35,12 +35,14 @@ FORMAT_1 = (
     "CREATE INDEX files_by_song ON files (song_id)",
 )
 MIGRATIONS = (FORMAT_1,)
+REMEDY = "run `humline catalog restore` with a backup"
 LARGEST_ID = 2**63 - 1
 
 
 class KnownFile(NamedTuple):
     song_id: int
     state: str  # as `Source.state` was when the file was last read
+    edition: int  # of the reader, then
     encoding: str | None
     channel: int | None
 
@@ -56,14 +58,14 @@ class Origin(NamedTuple):
 
 class Store:
     def __init__(self, path: Path | None) -> None:
-        self.database = Database(path, MIGRATIONS)
+        self.database = Database(path, MIGRATIONS, REMEDY)
 
     def rehearsal(self) -> "Store":
-        """A temporary store that knows the same songs and files, on which to try an import."""
+        """A temporary store that knows the same songs, files and stamps, on which to try an import."""
         copy = Store(None)
         with copy.database.transaction() as connection:
-            for table in ("songs", "files"):
-                if rows := self.database.rows(f"SELECT * FROM {table}"):
+            for table, columns in {"songs": "*", "files": "*", "features": "song_id, name, stamp, x''"}.items():
+                if rows := self.database.rows(f"SELECT {columns} FROM {table}"):
                     connection.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
         return copy
 
@@ -105,6 +107,10 @@ class Store:
             row[0]: row[1] for row in self.database.rows("SELECT song_id, stamp FROM features WHERE name = ?", feature)
         }
 
+    def lacking(self, feature: str) -> list[int]:
+        query = "SELECT id FROM songs EXCEPT SELECT song_id FROM features WHERE name = ?"
+        return [row[0] for row in self.database.rows(query, feature)]
+
     def stamps_of(self, song_id: int) -> dict[str, int]:
         return {
             row[0]: row[1] for row in self.database.rows("SELECT name, stamp FROM features WHERE song_id = ?", song_id)
@@ -112,13 +118,13 @@ class Store:
 
     def known_file(self, location: bytes) -> KnownFile | None:
         query = "SELECT id, state, encoding, edited_channel FROM files JOIN songs ON id = song_id WHERE location = ?"
-        return next((KnownFile(*row) for row in self.database.rows(query, location)), None)
+        rows = self.database.rows(query, location)
+        return next((KnownFile(own, *_state_and_edition(state), *rest) for own, state, *rest in rows), None)
 
-    def files_of(self, song_id: int) -> list[tuple[bytes, str]]:
-        """(location, state) of each file that gave this song."""
-        return [
-            tuple(row) for row in self.database.rows("SELECT location, state FROM files WHERE song_id = ?", song_id)
-        ]
+    def files_of(self, song_id: int) -> list[tuple[bytes, str, int]]:
+        """(location, state, edition) of each file that gave this song."""
+        rows = self.database.rows("SELECT location, state FROM files WHERE song_id = ?", song_id)
+        return [(location, *_state_and_edition(state)) for location, state in rows]
 
     def id_of(self, digest: bytes) -> int | None:
         return next((row[0] for row in self.database.rows("SELECT id FROM songs WHERE digest = ?", digest)), None)
@@ -146,21 +152,24 @@ class Store:
         channel = notes = None
         if reading.kind == "midi":
             channel, notes = int(reading.melody["channel"][0]), int(np.count_nonzero(reading.melody["line"] == 0))
-        rows = [
-            (song_id, name, stamp_of(own), zlib.compress(own.tobytes(), 1)) for name, own in reading.features.items()
-        ]
         with self.database.transaction() as connection:
             self._set(song_id, seconds=round(reading.seconds, 3), melody_channel=channel, melody_notes=notes)
             connection.execute("DELETE FROM features WHERE song_id = ?", (song_id,))
-            connection.executemany("INSERT INTO features VALUES (?, ?, ?, ?)", rows)
+            for name, feature in reading.features.items():
+                self.set_feature(song_id, name, feature)
+
+    def set_feature(self, song_id: int, name: str, feature: np.ndarray) -> None:
+        with self.database.transaction() as connection:
+            row = song_id, name, stamp_of(feature), zlib.compress(feature.tobytes(), 1)
+            connection.execute("REPLACE INTO features VALUES (?, ?, ?, ?)", row)
 
     def set_edits(self, song_id: int, edits: dict[str, str | int | None]) -> None:
         """Keys are columns of `songs`. None takes an edit back; an edited artist of "" means that there is none."""
         self._set(song_id, **edits)
 
-    def remember_file(self, location: bytes, state: str, song_id: int) -> None:
+    def remember_file(self, location: bytes, state: str, edition: int, song_id: int) -> None:
         with self.database.transaction() as connection:
-            connection.execute("REPLACE INTO files VALUES (?, ?, ?)", (location, state, song_id))
+            connection.execute("REPLACE INTO files VALUES (?, ?, ?)", (location, f"{state};{edition}", song_id))
 
     def forget_files(self, song_id: int) -> None:
         with self.database.transaction() as connection:
@@ -169,6 +178,14 @@ class Store:
     def remove(self, song_ids: Sequence[int]) -> None:
         with self.database.transaction() as connection:
             connection.executemany("DELETE FROM songs WHERE id = ?", ((song_id,) for song_id in song_ids))
+
+    def last_id(self) -> int:
+        """The highest that was ever given out."""
+        return int(self.database.rows("SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'songs'")[0][0])
+
+    def skip_ids_to(self, last_id: int) -> None:
+        with self.database.transaction() as connection:
+            connection.execute("UPDATE sqlite_sequence SET seq = max(seq, ?) WHERE name = 'songs'", (last_id,))
 
     def structural_faults(self) -> Iterable[str]:
         yield from (row[0] for row in self.database.rows("PRAGMA integrity_check(20)") if row[0] != "ok")
@@ -188,6 +205,11 @@ class Store:
 
 def stamp_of(feature: np.ndarray) -> int:
     return int.from_bytes(hashlib.sha256(feature.tobytes()).digest()[:7])
+
+
+def _state_and_edition(stored: str) -> tuple[str, int]:
+    state, _, edition = stored.partition(";")
+    return state, int(edition or 1)
 
 
 def _unpack(packed: bytes, song_id: int) -> bytes:

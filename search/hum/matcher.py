@@ -37,6 +37,7 @@ class Finalist(NamedTuple):
     notes: Notes
     path: Path
     trust: float
+    is_heard: bool
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,12 @@ class Humming:
                 break
         candidates: dict[int, Candidate] = {}
         for n in np.argsort(-odds, kind="stable"):
-            song_id, first, notes, path, _ = finalists[n]
+            song_id, first, notes, path, _, is_heard = finalists[n]
             if song_id not in candidates:
                 careful = len(candidates) < CAREFUL_STARTS
                 start = start_note(hum, spans, aligner, path, notes) if careful else int(path.notes[0])
                 overlay = None if candidates else overlay_of(hum, spans, path, first)
-                candidates[song_id] = Candidate(song_id, float(odds[n]), first + start, overlay)
+                candidates[song_id] = Candidate(song_id, float(odds[n]), first + start, overlay, of_recording=is_heard)
         ranking = Ranking(list(candidates.values()))
         return Ranking(refusal="no_tune") if seems_tuneless(hum, ranking.status()) else ranking
 
@@ -130,4 +131,5 @@ def _align_in_full(aligner: Aligner, shard: Shard, line: int, passage: np.ndarra
     last = min(int(passage[1]) + REACH_NOTES, int(arrays["line_edges"][line + 1]))
     notes, trust = Notes(arrays["pitches"][first:last], arrays["gaps"][first:last]), float(arrays["line_trusts"][line])
     path = aligner.path(notes, 0, last - first)
-    return Finalist(int(shard.song_ids[song]), first - int(arrays["song_edges"][song]), notes, path, trust)
+    is_heard = "line_heard" in arrays and bool(arrays["line_heard"][line])  # older shards hold no recordings
+    return Finalist(int(shard.song_ids[song]), first - int(arrays["song_edges"][song]), notes, path, trust, is_heard)

@@ -1,6 +1,6 @@
 import pytest
 
-from humline.setting_sources import data_folder
+from humline.setting_sources import catalog_settings
 from humline.settings import load_settings, with_secrets
 from ivr import ServiceError
 from ivr.engine.prompts import load_wording
@@ -58,10 +58,10 @@ def test_a_mistake_names_its_key_and_suggests_a_fix(load, text, message):
 
 
 def test_the_data_folder_alone_is_found_and_checked_the_same_way(load, tmp_path):
-    assert load('data = "songs"').data == data_folder(tmp_path / "mine.toml", None) == tmp_path / "songs"
+    assert load('data = "songs"').data == catalog_settings(tmp_path / "mine.toml", None)[0] == tmp_path / "songs"
     (tmp_path / "mine.toml").write_text("data = 7")
     with pytest.raises(ServiceError, match=r"data, set in .*mine\.toml"):
-        data_folder(tmp_path / "mine.toml", None)
+        catalog_settings(tmp_path / "mine.toml", None)
 
 
 def test_a_mistake_in_the_environment(monkeypatch):
@@ -86,3 +86,17 @@ def test_wording_by_language_and_by_file(load, tmp_path):
         (tmp_path / "words.toml").write_text(text)
         with pytest.raises(ServiceError, match=message):
             load_wording(load('[speech]\nwording = "words.toml"').speech)
+
+
+def test_settings_as_typed_and_pasted(load):
+    settings = load(
+        '\u200b[speech]\nlanguage\u00a0=\u00a0"EN_us"  # it\'s English\n\u00a0engine = "eSpeak\u00a0"\n'
+        '[sip]\ntransports = ["UDP",\u202f"Tcp"]\n[webhook]\nsecret = "a\u00a0b "'
+    )
+    assert (settings.speech.language, settings.speech.engine, settings.sip.transports) == (
+        "en-us",
+        "espeak",
+        ("udp", "tcp"),
+    )
+    assert settings.webhook.secret.get_secret_value() == "a\u00a0b "
+    assert load_wording(settings.speech)

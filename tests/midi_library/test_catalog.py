@@ -6,9 +6,10 @@ import zipfile
 import pytest
 
 from midi_library import limits
+from midi_library.backups import backup
 from midi_library.catalog import AUTOMATIC, Catalog, Edit
 from midi_library.errors import CatalogError
-from midi_library.upkeep import backup, faults, reread
+from midi_library.upkeep import faults, reread
 from tests.support import END, hum, invented_tune, midi, part, raw_meta, raw_midi, raw_notes, write_song
 
 

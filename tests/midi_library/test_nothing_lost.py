@@ -138,7 +138,7 @@ def test_a_newer_format_is_refused_untouched(demo_folder):
 
 def test_a_file_that_is_no_database_is_named(tmp_path):
     (tmp_path / "catalog.sqlite").write_text("not a database, but long enough to be taken for one " * 9)
-    assert "put a backup in its place" in one_line_error(run(tmp_path, "catalog", "list"))
+    assert "humline catalog restore" in one_line_error(run(tmp_path, "catalog", "list"))
 
 
 def test_the_first_formats_still_open(demo, tmp_path):

@@ -1,4 +1,4 @@
-"""Add MIDI files and recordings, or folders and zip archives of them.
+"""Add MIDI files, scores and recordings, or folders and zip archives of them.
 
 Files that are in the catalog already are passed over quickly, so it is safe to run again.
 """
@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 
 from humline import options
 from humline.context import Context
-from humline.output import counted, note, progress, say
+from humline.output import counted, note, progress, say, waiting_advice
 
 if TYPE_CHECKING:
     from midi_library.intake.importer import Outcome
+    from midi_library.intake.sources import SourceFinder
 
 SHOWN = 10  # files named for each reason
 
@@ -47,9 +48,19 @@ def run(context: Context, args: Namespace) -> int:
     if not args.dry_run:
         with progress("indexing") as update:
             context.catalog.publish(update)
-    for line in _summary(outcomes, args.dry_run):
+    for line in [*_passed_over(finder), *_summary(outcomes, args.dry_run), *waiting_advice(context.catalog.waiting())]:
         (note if context.json else say)(line)
     return any(outcome.status == "refused" for outcome in outcomes)
+
+
+def _passed_over(finder: "SourceFinder") -> list[str]:
+    lines = []
+    if finder.passed_over:
+        endings = ", ".join(f"{n:,} {ending or 'with no ending'}" for ending, n in finder.passed_over.most_common())
+        lines.append(f"Passed over {counted(finder.passed_over.total(), 'other file')}: {endings}.")
+    if finder.left_out:
+        lines.append(f"Left out {counted(len(finder.left_out), 'folder')} of deleted files, history or thumbnails:")
+    return [*lines, *(f"  {folder}" for folder in finder.left_out[:3])]
 
 
 def _summary(outcomes: list["Outcome"], dry_run: bool) -> list[str]:

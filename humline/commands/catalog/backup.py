@@ -1,6 +1,6 @@
 """Copy the whole catalog into one file, even while it is in use.
 
-To restore it, put the file in a data folder as catalog.sqlite.
+`humline catalog restore` puts it back.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -14,7 +14,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(context: Context, args: Namespace) -> None:
-    from midi_library.upkeep import backup
+    from midi_library.backups import backup
 
     context.catalog.require_songs()
     if args.target.endswith("/"):

@@ -9,10 +9,11 @@ from humline.output import clock, credit, table
 
 def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("id", type=options.song_id, metavar="ID")
-    options.add_plot(parser, "a piano roll with the melody marked")
+    options.add_plot(parser, "a piano roll with the melody marked, or a recording's sung line")
 
 
 def run(context: Context, args: Namespace) -> None:
+    from midi_library.errors import CatalogError
     from midi_library.midi.lyrics import words_at
     from midi_library.song import section_fields
     from search.melody import lines_of
@@ -25,9 +26,18 @@ def run(context: Context, args: Namespace) -> None:
     details["Chorus at"] = ", ".join(clock(chorus["start_seconds"]) for chorus in sections["choruses"])
     lines = [f"{song.id}: {credit(song.title, song.artist)}", *(f"{k}: {text}" for k, text in details.items() if text)]
     if not song.melody:
+        lead = store.melody(song.id) if "melody" in store.stamps_of(song.id) else None
+        count = None if lead is None else int((lead["line"] == 0).sum())
+        summary = "not followed" if count is None else f"{count} notes" if count else "none was found"
+        context.report(song.fields() | sections | {"line_notes": count}, *lines, f"Sung line: {summary}")
         if args.plot:
-            args.usage_error("a recording has no notes to draw; `humline chorus --plot` draws its map")
-        context.report(song.fields() | sections, *lines)
+            if lead is None:
+                raise CatalogError(
+                    "its line has not been followed, so there is none to draw; run `humline catalog reindex`"
+                )
+            from humline.plots.piano_roll import plot_piano_roll
+
+            plot_piano_roll(song, None, lead, args.plot)
         return
 
     score, melody, parts = context.catalog.score(args.id), store.melody(args.id), []

@@ -11,6 +11,7 @@ from midi_library import limits
 from midi_library.errors import RefusedError
 from midi_library.midi import smf
 from midi_library.midi.score import read_score
+from midi_library.reading.paths import Place
 from midi_library.reading.reader import read_song
 from tests.support import DATA, END, midi, needs_data, raw_meta, raw_midi, raw_notes
 
@@ -174,4 +175,4 @@ def test_drums_by_each_makers_rule(setup, drums):
 )
 def test_what_is_no_song_is_refused_with_its_reason(data, reason):
     with pytest.raises(RefusedError, match=reason):
-        read_song(data)
+        read_song(data, Place("a.mid"))

@@ -9,8 +9,10 @@ import soundfile
 from dsp import RATE
 from midi_library.intake.demo import demo_tunes
 from midi_library.midi.lyrics import words_at
+from midi_library.reading.paths import Place
+from midi_library.reading.placeholders import is_real_title
 from midi_library.reading.reader import read_song
-from midi_library.reading.titles import is_real_title, version_key
+from midi_library.reading.titles import version_key
 from midi_library.text import decode, tidy
 from tests.support import END, invented_tune, midi, part, raw_meta, raw_midi, raw_notes, tone
 
@@ -92,7 +94,7 @@ def test_an_operators_channel_overrules_the_choice():
 )
 def test_titles_come_from_the_best_evidence(name, folder, texts, naming):
     data = raw_midi(b"".join(raw_meta(*text) for text in texts) + raw_notes(range(60, 70)) + END)
-    assert read_song(data, name, folder).naming == naming
+    assert read_song(data, Place(name, (folder or "",))).naming == naming
 
 
 @pytest.mark.parametrize(
@@ -108,8 +110,8 @@ def test_encodings_are_guessed(text, encoding):
 
 def test_a_guess_is_reported_and_can_be_overruled():
     data = raw_midi(raw_meta(3, "아리랑".encode("cp949")) + raw_notes(range(60, 70)))
-    assert "--encoding" in read_song(data, "1.mid").warnings[0]
-    assert read_song(data, "1.mid", encoding="cp949").naming.title == "아리랑"
+    assert "--encoding" in read_song(data, Place("1.mid")).warnings[0]
+    assert read_song(data, Place("1.mid"), encoding="cp949").naming.title == "아리랑"
 
 
 @pytest.mark.parametrize(
@@ -122,7 +124,7 @@ def test_a_recordings_tags_are_decoded_too(title, tag, told):
     with soundfile.SoundFile(packed := io.BytesIO(), "w", RATE, 1, format="WAV") as file:
         file.title = "x" * len(tag)
         file.write(tone(440, 6))
-    reading = read_song(packed.getvalue().replace(b"x" * len(tag), tag), "1.wav", encoding=told)
+    reading = read_song(packed.getvalue().replace(b"x" * len(tag), tag), Place("1.wav"), encoding=told)
     assert (reading.naming.title, bool(reading.warnings)) == (title, not told and tag != title.encode())
 
 

@@ -1,0 +1,58 @@
+"""Notes that are played with the pitch wheel."""
+
+import numpy as np
+
+from dsp.kernel import kernel
+from midi_library.midi import smf
+from midi_library.midi.channel_modes import BEND_RANGE, parameter_settings
+from midi_library.midi.score import Score
+
+USUAL_RANGE, MPE_RANGE = 2, 48  # semitones
+RESTING_SECONDS = 0.11  # the wheel must rest on a pitch this long to make a note; shorter turns scoops into notes
+RESTING_SEMITONES = 0.3
+
+
+def as_bent(line: np.ndarray, score: Score) -> np.ndarray:
+    """The line as it sounds: a note for each pitch on which the wheel rests."""
+    wheel = score.controls[score.controls["status"] & 0xF0 == smf.BEND]
+    if not np.isin(wheel["status"] & 15, line["channel"]).any():
+        return line
+    ranges, pieces = parameter_settings(score.controls, BEND_RANGE), []
+    for channel in np.unique(line["channel"]).tolist():
+        moves = wheel[wheel["status"] & 15 == channel]
+        usual = MPE_RANGE if channel in score.note_channels else USUAL_RANGE
+        ticks, sizes = np.array([(-1, usual), *((tick, size) for _, tick, size in ranges.get(channel, []))]).T
+        reach = sizes[np.searchsorted(ticks, moves["tick"], side="right") - 1]
+        semitones = ((moves["second"].astype(int) << 7 | moves["first"]) - 8192) / 8192 * reach
+        seconds = score.tempo.seconds_at(moves["tick"])
+        pieces.append(_split(line[line["channel"] == channel], np.ascontiguousarray(moves["tick"]), seconds, semitones))
+    bent = np.concatenate(pieces, dtype=line.dtype)
+    return bent[np.argsort(bent["start"], kind="stable")]
+
+
+@kernel(nogil=True)
+def _split(notes: np.ndarray, ticks: np.ndarray, seconds: np.ndarray, semitones: np.ndarray) -> np.ndarray:
+    bent, count = np.empty(len(notes) + len(ticks), notes.dtype), 0
+    for note in notes:
+        first, n = count, np.searchsorted(seconds, note["start"], side="right") - 1
+        least = min(RESTING_SECONDS, 0.6 * (note["end"] - note["start"]))
+        bent[count], count = note, count + 1
+        is_settled = False
+        while n < len(seconds) and (n < 0 or seconds[n] < note["end"]):
+            arrival, step = n, round(semitones[n]) if n >= 0 else 0
+            n += 1
+            if arrival >= 0 and abs(semitones[arrival] - step) > RESTING_SEMITONES:
+                continue
+            while n < len(seconds) and seconds[n] < note["end"] and abs(semitones[n] - step) <= RESTING_SEMITONES + 0.3:
+                n += 1
+            start = max(note["start"], seconds[arrival]) if arrival >= 0 else note["start"]
+            end = min(note["end"], seconds[n]) if n < len(seconds) else note["end"]
+            pitch = min(127, max(0, np.int64(note["pitch"]) + step))
+            if end - start < least or is_settled and pitch == bent[count - 1]["pitch"]:
+                continue
+            if is_settled:
+                bent[count], bent[count - 1]["end"] = bent[first], start
+                bent[count]["start"], bent[count]["end"], bent[count]["tick"] = start, note["end"], ticks[arrival]
+                count += 1
+            bent[count - 1]["pitch"], is_settled = pitch, True
+    return bent[:count]

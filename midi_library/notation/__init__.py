@@ -1,0 +1,1 @@
+"""Written music, ABC and MusicXML, played out as a MIDI file."""
