@@ -30,6 +30,8 @@ COMMANDS = (
     "status",
     "call",
     "calls",
+    "erase",
+    "web",
 )
 EXIT_INTERRUPTED = 130
 

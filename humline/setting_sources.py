@@ -12,11 +12,11 @@ from platformdirs import user_data_path
 from ivr import ServiceError
 from ivr.toml_file import ODD_SPACES, read_toml
 
-SECRETS = ("registration.password", "webhook.secret")  # each can come from the file that NAME_file names
+SECRETS = ("registration.password", "webhook.secret", "web.token")  # each can come from the file that NAME_file names
 SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 PATHS = ("data", "sip.tls_certificate", "sip.tls_key", "registration.password_file", "registration.tls_authorities",
          "playback.soundfont", "speech.wording", "speech.recordings", "webhook.secret_file",
-         "service.trace_file")  # fmt: skip
+         "service.trace_file", "web.token_file")  # fmt: skip
 
 
 def gather(config: Path | None, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:

@@ -1,6 +1,6 @@
 """Checks the gathered settings, and reads their secrets."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +27,9 @@ def load_settings(config: Path | None = None, overrides: Mapping[str, object] | 
         raise ServiceError(f"{key}, set in {origins[key]}: {advice}") from None
 
 
-def with_secrets(settings: Settings) -> Settings:
-    """Read the secrets' files. Only the service does, so other commands need no right to them."""
-    for section_name, name in (key.split(".") for key in SECRETS):
+def with_secrets(settings: Settings, sections: Collection[str] = ("registration", "webhook")) -> Settings:
+    """Read the secrets' files. Only the process that uses one does, so other commands need no right to it."""
+    for section_name, name in (key.split(".") for key in SECRETS if key.partition(".")[0] in sections):
         section = getattr(settings, section_name)
         if (path := getattr(section, f"{name}_file")) and not getattr(section, name).get_secret_value():
             try:

@@ -171,6 +171,18 @@ class Hums(Section):
     keep_days: Annotated[float, Field(gt=0, le=3650)]
 
 
+class Records(Section):
+    keep_days: Annotated[float, Field(ge=0, le=36500)]
+
+
+class Web(Section):
+    listen: Endpoint
+    hosts: Several[AnyCase[Annotated[str, _shaped(r"(?:[\w.\-]+|\[[\da-f:]+\])(?::\d+)?", "hum.example.com")]]]
+    token_file: Unset[Path]
+    token: SecretStr = SecretStr("")
+    searches: Annotated[int, Field(ge=1, le=256)]
+
+
 class Webhook(Section):
     url: Annotated[str, _shaped(r"https?://[\w.\-\[\]:]+(/[!-~]*)?", "https://example.com/humline")]
     secret_file: Unset[Path]
@@ -197,6 +209,8 @@ class Settings(Section):
     playback: Playback
     speech: Speech
     hums: Hums
+    records: Records
+    web: Web
     webhook: Webhook
     monitor: Monitor
     service: Service

@@ -1,6 +1,6 @@
 """What a search says."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 from search.matcher import Overlay, Status
 
@@ -27,3 +27,7 @@ class Answer:
     overlay: Overlay | None = field(default=None, repr=False, compare=False)  # of the first hit, for plots
     reason: str | None = None  # when there is nothing to play, what was heard
     behind: bool = field(default=False, repr=False, compare=False)  # the first hit plays behind something louder
+
+    def fields(self) -> dict[str, object]:
+        """As JSON shows it."""
+        return {"status": self.status, "hits": list(map(asdict, self.hits)), "reason": self.reason}

@@ -12,12 +12,13 @@ from midi_library.errors import CatalogError
 from midi_library.finder import answer_from
 from midi_library.intake.importer import Outcome, import_sources
 from midi_library.intake.source import Source
+from midi_library.listing import Listing
 from midi_library.midi.score import Score, read_score
 from midi_library.reading.reader import read_song
 from midi_library.song import Song
 from midi_library.storage.indexes import Index, Progress
 from midi_library.storage.store import Store
-from midi_library.text import searchable, tidy
+from midi_library.text import tidy
 from search.explaining import what_was_heard
 from search.identify import BY_NAME, HUMMING, MATCHERS, UNDER_SPEECH, identify
 from search.matcher import Matcher, Shard
@@ -46,6 +47,7 @@ class Catalog:
             raise CatalogError(f"{folder} is a file; give --data a folder")
         self.folder, self.follows = folder, follows
         self.store = Store(folder / "catalog.sqlite")
+        self.listing = Listing(self.store)
         self.indexes = {name: Index(folder / "index", self.store, matcher) for name, matcher in BY_NAME.items()}
 
     def close(self) -> None:
@@ -69,11 +71,7 @@ class Catalog:
 
     def songs(self, text: str = "") -> list[Song]:
         """Those whose title, artist or source holds every word of `text`, whatever its case and accents."""
-        songs, words = self.store.songs(), searchable(text).split()
-        if not words:
-            return songs
-        texts = (searchable(f"{song.title} {song.artist or ''} {song.source}") for song in songs)
-        return [song for song, own in zip(songs, texts, strict=True) if all(word in own for word in words)]
+        return self.listing.page(text)[0] if text else self.store.songs()
 
     def waiting(self) -> list[int]:
         """The recordings that humming should find, but whose line has not been followed yet."""

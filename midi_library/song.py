@@ -1,9 +1,12 @@
 """What the catalog knows about a song: its names, and its choruses."""
 
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from midi_library.midi.score import Score
 
 
 class MelodySummary(NamedTuple):
@@ -34,6 +37,17 @@ def section_fields(sections: np.ndarray) -> dict[str, list[dict[str, float]]]:
         fields = {"start_seconds": round(start, 2), "end_seconds": round(end, 2), "key_shift": shift}
         found["repeats" if group else "choruses"].append(fields | {"group": group} if group else fields)
     return found
+
+
+def part_fields(score: "Score", melody: np.ndarray) -> list[dict[str, Any]]:
+    """A MIDI song's channels as JSON shows them."""
+    roles = dict.fromkeys(score.drum_channels, "drums") | dict.fromkeys(melody["channel"].tolist(), "also searched")
+    roles |= dict.fromkeys(melody["channel"][melody["line"] == 0].tolist(), "melody")
+    channels, counts = np.unique(score.notes["channel"], return_counts=True)
+    return [
+        {"channel": channel, "notes": notes, "role": roles.get(channel, "backing")}
+        for channel, notes in zip(channels.tolist(), counts.tolist(), strict=True)
+    ]
 
 
 def first_chorus(sections: np.ndarray) -> float | None:

@@ -58,6 +58,8 @@ def tidy(text: str) -> str:
 
 def searchable(text: str) -> str:
     """Without case or Latin accents."""
+    if text.isascii():
+        return text.lower()
     return unicodedata.normalize("NFC", re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold())))
 
 

@@ -1,6 +1,7 @@
 """A song of the catalog as a caller hears it."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,12 @@ def play_song(
     start_tick: int | None = None,
     start_seconds: float | None = None,
     soundfont: Path | None = None,
+    channel: int | None = None,
 ) -> Blocks:
-    """From a tick, a second, or else the first note. The catalog is read now, and not by the generator."""
+    """From a tick, a second, or else the first note; with `channel`, that part alone.
+
+    The catalog is read now, and not by the generator.
+    """
     song = catalog.store.song(song_id)
     if song.kind == "recording":
         if start_tick is not None:
@@ -39,6 +44,10 @@ def play_song(
         return master(ogg_blocks(catalog.store.data(song_id), start, seconds), seconds)
 
     score = catalog.score(song_id)
+    if channel is not None:
+        if channel not in score.notes["channel"]:
+            raise PlaybackError(f"song {song_id} has no notes on channel {channel}")
+        score = replace(score, notes=score.notes[score.notes["channel"] == channel])
     first, last = score.notes["tick"][[0, -1]].tolist()
     if start_tick is None:
         start_tick = first if start_seconds is None else score.tempo.tick_at(start_seconds)

@@ -33,6 +33,16 @@ class Overlay(NamedTuple):
     ends: np.ndarray
     keys: np.ndarray  # semitones from the written pitch to the sung one
 
+    def bars(self, melody: np.ndarray) -> list[tuple[float, float, float]]:
+        """(pitch, seconds, start) in the hum's key and time. Each step's notes share out the time that it was given."""
+        bars: list[tuple[float, float, float]] = []
+        for first, count, start, end, key in zip(*self, strict=True):
+            notes = melody[first : first + count]
+            edges = np.append(notes["start"], notes["start"][-1] + max(notes["seconds"][-1], 0.05))
+            edges = np.interp(edges, edges[[0, -1]], (start, end))
+            bars += zip(notes["pitch"] + key, np.diff(edges), edges[:-1], strict=True)
+        return bars
+
 
 class Candidate(NamedTuple):
     song_id: int

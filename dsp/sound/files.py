@@ -68,11 +68,14 @@ def as_ogg(samples: np.ndarray) -> bytes:
     return packed.getvalue()
 
 
+def as_wav(samples: np.ndarray) -> bytes:
+    soundfile.write(packed := io.BytesIO(), np.clip(samples, -1, 1), RATE, "PCM_16", format="WAV")
+    return packed.getvalue()
+
+
 def write_wav(path: Path, samples: np.ndarray) -> None:
-    packed = io.BytesIO()
-    soundfile.write(packed, np.clip(samples, -1, 1), RATE, "PCM_16", format="WAV")
     try:
-        path.write_bytes(packed.getvalue())
+        path.write_bytes(as_wav(samples))
     except OSError as error:
         raise SoundError(f"cannot write {path}: {error.strerror}") from error
 

@@ -2,7 +2,7 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
@@ -17,11 +17,9 @@ from humline.output import counted, credit, note, say, table, write_csv
 if TYPE_CHECKING:
     from ivr.records.call_log import CallRecord
 
-NOTHING_FOUND = ("no_match", "no_tune", "too_short")
-OUTCOMES = ("match", "unsure", *NOTHING_FOUND, "abandoned", "error", "interrupted")
+OUTCOMES = ("match", "unsure", "no_match", "no_tune", "too_short", "abandoned", "error", "interrupted")
 CALL_COLUMNS = ("call_id", "started", "caller", "seconds", "codec", "outcome", "ended_by", "attempts", "wait_ms")
 HIT_COLUMNS = {"song_id": "id", "title": "title", "artist": "artist", "score": "score"}
-POPULAR = 20
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -91,16 +89,10 @@ def _export(records: Iterable["CallRecord"], target: Path) -> None:
 
 
 def _summarise(context: Context, records: Iterable["CallRecord"]) -> None:
-    outcomes, asked, names = Counter[str](), Counter[int](), {}
-    for record in records:
-        outcomes[record.outcome] += 1
-        for hit in record.hits[:1]:
-            asked[hit.id] += 1
-            names[hit.id] = hit.title, hit.artist
-    missed = sum(outcomes[name] for name in NOTHING_FOUND)
-    share = missed / max(1, missed + asked.total())
-    popular = [(song, *names[song], calls) for song, calls in asked.most_common(POPULAR)]
-    songs = [dict(zip(("id", "title", "artist", "calls"), row, strict=True)) for row in popular]
+    from ivr.records.summary import summarise
+
+    outcomes, _, _, popular, share = summarise(records)
+    songs = [song._asdict() for song in popular]
     context.report(
         {"calls": outcomes.total(), "outcomes": outcomes, "nothing_found": round(share, 4), "songs": songs},
         ", ".join([counted(outcomes.total(), "call"), *(f"{n:,} {name}" for name, n in outcomes.most_common())]) + ".",

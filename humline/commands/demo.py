@@ -26,6 +26,7 @@ DIAL_IT_YOURSELF = (
     "    humline catalog add --demo",
     "    humline serve",
     "and dial sip:hum@127.0.0.1:5060 from a softphone on this machine, such as Linphone or baresip.",
+    "Or hum in a browser: run `humline web`, and open http://127.0.0.1:8470.",
 )
 
 

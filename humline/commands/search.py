@@ -2,7 +2,6 @@
 
 import time
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +23,7 @@ VIA = {"hum": "", "recording": " (heard as a recording)", "arrangement": " (hear
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="WAV, FLAC, MP3 or Ogg; the first minute is heard")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="sound or video; the first minute is heard")
     parser.add_argument("--top", type=options.within(1, 500), default=5, metavar="N", help="hits to show (default 5)")
     options.add_method(parser)
     options.add_plot(parser, "the hum over the melody that it matched")
@@ -47,13 +46,7 @@ def run(context: Context, args: Namespace) -> int:
             continue
         answer = catalog.search(samples, args.top, args.method)
         elapsed_ms = round(1000 * (time.perf_counter() - began), 1)
-        fields = {
-            "query": name,
-            "status": answer.status,
-            "hits": list(map(asdict, answer.hits)),
-            "elapsed_ms": elapsed_ms,
-            "reason": answer.reason,
-        }
+        fields = {"query": name, **answer.fields(), "elapsed_ms": elapsed_ms}
         context.report(
             fields,
             f"{name}: {VERDICTS[answer.status]}{VIA[answer.hits[0].via] if answer.hits else ''}",

@@ -29,13 +29,6 @@ def plot_match(samples: np.ndarray, answer: Answer, melody: np.ndarray | None, p
 
 
 def _draw_melody(panel: Axes, melody: np.ndarray, overlay: Overlay) -> None:
-    """Each step's notes share out the time that the hum gave them."""
-    bars: list[tuple[float, float, float]] = []
-    for first, count, start, end, key in zip(*overlay, strict=True):
-        notes = melody[first : first + count]
-        edges = np.append(notes["start"], notes["start"][-1] + max(notes["seconds"][-1], 0.05))
-        edges = np.interp(edges, edges[[0, -1]], (start, end))
-        bars += zip(notes["pitch"] + key, np.diff(edges), edges[:-1], strict=True)
-    heights, widths, lefts = np.array(bars).T
+    heights, widths, lefts = np.array(overlay.bars(melody)).T
     label = "the melody, in the singer's key and time"
     panel.barh(heights, widths, 0.8, lefts, color=MELODY, alpha=0.45, edgecolor="white", label=label)

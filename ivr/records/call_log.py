@@ -2,12 +2,26 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 from midi_library.answer import Hit
 from midi_library.storage.database import Database
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One hum of a call, and its answer."""
+
+    status: str
+    seconds: float  # of sound that was searched
+    hits: list[Hit]  # after a miss, those that came nearest
+    reason: str | None  # when nothing was played, what was heard
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,7 @@ class CallRecord:
     attempts: int = 0
     hits: list[Hit] = field(default_factory=list)  # of the last attempt that played a song
     wait_ms: int | None = None  # from the end of that hum to the song's first sound
+    history: list[Attempt] = field(default_factory=list)  # the first `MOST_ATTEMPTS`
 
 
 FORMAT_1 = (
@@ -33,13 +48,17 @@ FORMAT_1 = (
     "CREATE INDEX calls_by_start ON calls (started, call_id)",
     "CREATE INDEX open_calls ON calls (service_pid) WHERE ended_by IS NULL",
 )
+FORMAT_2 = ("ALTER TABLE calls ADD COLUMN history TEXT NOT NULL DEFAULT '[]'",)
+MOST_ATTEMPTS = 20  # of one call, whose answers and hums are kept
 COLUMNS = [column.name for column in fields(CallRecord)]
+_FINISHED = f"SELECT {', '.join(COLUMNS)} FROM calls WHERE ended_by IS NOT NULL"
 PAGE = 2000  # rows read at a time, so that a slow reader never holds up the service
 
 
 class CallLog:
     def __init__(self, folder: Path) -> None:
-        self._database = Database(folder / "calls.sqlite", (FORMAT_1,))
+        self._database = Database(folder / "calls.sqlite", (FORMAT_1, FORMAT_2))
+        self.hums_folder = folder / "hums"
 
     def close(self) -> None:
         self._database.close()
@@ -48,7 +67,8 @@ class CallLog:
         query = f"REPLACE INTO calls ({', '.join(COLUMNS)}, service_pid) VALUES (:{', :'.join(COLUMNS)}, :pid)"
         with self._database.transaction() as connection:
             for row in map(asdict, records):
-                connection.execute(query, row | {"hits": json.dumps(row["hits"]), "pid": os.getpid()})
+                lists = {name: json.dumps(row[name]) for name in ("hits", "history")}
+                connection.execute(query, row | lists | {"pid": os.getpid()})
 
     def close_orphans(self) -> None:
         """Complete the rows that a service left open when it was killed."""
@@ -63,14 +83,66 @@ class CallLog:
 
     def finished(self, since: str = "", until: str = "~") -> Iterator[CallRecord]:
         """Oldest first. The bounds are UTC times in ISO 8601, and `until` is left out."""
-        query = (
-            f"SELECT {', '.join(COLUMNS)} FROM calls WHERE (started, call_id) > (?, ?) AND started < ? "
-            f"AND ended_by IS NOT NULL ORDER BY started, call_id LIMIT {PAGE}"
-        )
+        query = f"{_FINISHED} AND (started, call_id) > (?, ?) AND started < ? ORDER BY started, call_id LIMIT {PAGE}"
         after = since, ""
         while rows := self._database.rows(query, *after, until):
-            yield from (CallRecord(**{**row, "hits": [Hit(**hit) for hit in json.loads(row["hits"])]}) for row in rows)
+            yield from map(_record, rows)
             after = rows[-1]["started"], rows[-1]["call_id"]
+
+    def latest(self, limit: int, offset: int) -> tuple[list[CallRecord], int]:
+        """(a page of the finished calls, newest first; how many there are)."""
+        rows = self._database.rows(f"{_FINISHED} ORDER BY started DESC, call_id DESC LIMIT ? OFFSET ?", limit, offset)
+        query = "SELECT (SELECT count(*) FROM calls) - (SELECT count(*) FROM calls WHERE ended_by IS NULL)"
+        return list(map(_record, rows)), self._database.rows(query)[0][0]
+
+    def call(self, call_id: str) -> CallRecord | None:
+        return next(map(_record, self._database.rows(f"{_FINISHED} AND call_id = ?", call_id)), None)
+
+    def hum_path(self, call_id: str, attempt: int) -> Path:
+        """Attempts count from 1."""
+        return self.hums_folder / f"{call_id}-{attempt}.wav"
+
+    def calls_from(self, caller: str) -> list[str]:
+        """The IDs of the finished calls from a number or a SIP address. Part of a number matches nothing."""
+        user, host = caller_parts(caller)
+        rows = self._database.rows("SELECT call_id, caller FROM calls WHERE ended_by IS NOT NULL")
+        parts = ((call_id, *caller_parts(own)) for call_id, own in rows)
+        return [call_id for call_id, name, place in parts if user and name == user and host in ("", place)]
+
+    def calls_before(self, days: float) -> list[str]:
+        until = (datetime.now(UTC) - timedelta(days)).isoformat()
+        query = "SELECT call_id FROM calls WHERE started < ? AND ended_by IS NOT NULL"
+        return [row[0] for row in self._database.rows(query, until)]
+
+    def erase(self, call_ids: Sequence[str]) -> int:
+        """Their records are overwritten, and their hums deleted. Returns how many hums there were."""
+        doomed = set(call_ids)
+        hums = [path for path in self.hums_folder.glob("*.wav") if path.stem.rpartition("-")[0] in doomed]
+        for path in hums:  # first, since only the records lead to them
+            path.unlink(missing_ok=True)
+        if doomed:
+            with self._database.transaction() as connection:
+                connection.execute("PRAGMA secure_delete = ON")
+                connection.executemany("DELETE FROM calls WHERE call_id = ?", ((own,) for own in doomed))
+        return len(hums)
+
+
+def caller_parts(caller: str) -> tuple[str, str]:
+    """(user, host), from a From URI or from a number as people write it. The host may be empty."""
+    address = re.sub(r"(?i)^(?:sips?|tel):", "", caller.rpartition("<")[2].partition(">")[0].strip())
+    user, _, host = address.partition("@")
+    user = unquote(user.partition(";")[0]).casefold()
+    if re.fullmatch(r"[+\d ().-]+", user):
+        user = re.sub(r"\D", "", user)
+    return user, re.sub(r"(?::\d+)?(?:;.*)?$", "", host, count=1).casefold()
+
+
+def _record(row: Any) -> CallRecord:
+    def hits(listed: list[dict[str, Any]]) -> list[Hit]:
+        return [Hit(**hit) for hit in listed]
+
+    history = [Attempt(**own | {"hits": hits(own["hits"])}) for own in json.loads(row["history"])]
+    return CallRecord(**{**row, "hits": hits(json.loads(row["hits"])), "history": history})
 
 
 def _is_humline(pid: int) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from itertools import islice
+from pathlib import Path
 
 from dsp.errors import SoundError
 from dsp.sound.files import write_wav
@@ -21,10 +22,10 @@ MOST_HELD = 100_000  # records; past this the oldest survive only in the log
 
 class RecordWriter:
     def __init__(self, settings: Settings) -> None:
-        self._log, self._hums_folder = CallLog(settings.data), settings.data / "hums"
+        self._log, self._record_days = CallLog(settings.data), settings.records.keep_days
         self._keep_seconds = settings.hums.keep_days * 86400
         self._held: dict[str, CallRecord] = {}
-        self._hums: list[tuple[str, bytes]] = []
+        self._hums: list[tuple[Path, bytes]] = []
         self._lock, self._wake = threading.Lock(), threading.Event()
         self._closing = self.failing = False
         self._log.close_orphans()
@@ -34,7 +35,7 @@ class RecordWriter:
     def keep(self, record: CallRecord, hums: Sequence[bytes] = ()) -> None:
         with self._lock:
             self._held[record.call_id] = record
-            self._hums += [(f"{record.call_id}-{n}.wav", hum) for n, hum in enumerate(hums, 1)]
+            self._hums += [(self._log.hum_path(record.call_id, n), hum) for n, hum in enumerate(hums, 1)]
             for call_id in list(islice(self._held, max(0, len(self._held) - MOST_HELD))):
                 logs.error("record_unsaved", **asdict(self._held.pop(call_id)))
         self._wake.set()
@@ -81,16 +82,21 @@ class RecordWriter:
     def _write_hums(self) -> None:
         with self._lock:
             hums, self._hums = self._hums, []
-        for name, hum in hums:
+        for path, hum in hums:
             try:
-                self._hums_folder.mkdir(mode=0o700, exist_ok=True)
-                write_wav(self._hums_folder / name, from_pcm(hum))
+                path.parent.mkdir(mode=0o700, exist_ok=True)
+                write_wav(path, from_pcm(hum))
             except (OSError, SoundError) as error:
                 logs.warning("hum_unsaved", reason=str(error))
 
     def _sweep(self) -> None:
         """Runs whether or not hums are being kept now, so that turning that off lets the old ones expire."""
-        for path in self._hums_folder.glob("*.wav"):
+        for path in self._log.hums_folder.glob("*.wav"):
             with suppress(OSError):
                 if path.stat().st_mtime < time.time() - self._keep_seconds:
                     path.unlink()
+        if self._record_days:
+            try:
+                self._log.erase(self._log.calls_before(self._record_days))
+            except (CatalogError, OSError) as error:
+                logs.warning("records_unswept", reason=str(error))

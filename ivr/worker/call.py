@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
+from dsp import RATE
 from ivr import logs
 from ivr.audio import SILENT_FRAME, Wire
 from ivr.dialogue import conversation
@@ -11,7 +12,7 @@ from ivr.dialogue.classic import classic_dialogue
 from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick
 from ivr.dialogue.guided import guided_dialogue
 from ivr.messages import Find
-from ivr.records.call_log import CallRecord
+from ivr.records.call_log import MOST_ATTEMPTS, Attempt, CallRecord
 from ivr.settings import Settings
 from ivr.worker.ear import Ear
 from ivr.worker.engine_client import Jobs, Ticket
@@ -21,7 +22,6 @@ from midi_library.answer import Answer
 SETTLE_SECONDS = 0.3  # for the caller's sound to open before the first prompt
 PARTING_SECONDS = 0.3  # for the last sound to leave the caller's jitter buffer
 SAME_PRESS_SECONDS = 0.4  # some gateways send one press both as an event and as a tone
-MOST_KEPT_HUMS = 20
 
 
 class Call:
@@ -122,7 +122,9 @@ class Call:
             self.record, self._hum_ended = replace(self.record, outcome=answer.status, hits=answer.hits), hum_ended
         elif not self.record.hits:
             self.record = replace(self.record, outcome=answer.status)
-        if self._settings.hums.keep and len(self.hums) < MOST_KEPT_HUMS:
-            self.hums.append(self._searched)
+        if self.record.attempts <= MOST_ATTEMPTS:
+            attempt = Attempt(answer.status, round(len(self._searched) / 2 / RATE, 1), answer.hits, answer.reason)
+            self.record = replace(self.record, history=[*self.record.history, attempt])
+            self.hums += [self._searched] * self._settings.hums.keep
         best = {"song": answer.hits[0].id, "score": answer.hits[0].score} if answer.hits else {}
         logs.info("answer", call_id=self.record.call_id, status=answer.status, **best, reason=answer.reason)

@@ -1,5 +1,6 @@
 """Finds the songs among an operator's files, folders and zip archives, judging each by its content."""
 
+import hashlib
 import io
 import os
 import re
@@ -49,6 +50,14 @@ class SourceFinder:
                 yield from _or_else(self._in_tree(path), self._refusal(path, "there are no songs in this folder"))
             else:
                 yield from self._in_file(path, self._lone_place(path), asked_for=True)
+
+    def find_sent(self, path: Path, name: str) -> Iterator[Source]:
+        """A file that was sent under `name` and waits at `path`. It has no place, so it never replaces a song."""
+        with path.open("rb") as file:
+            mark = b"sent:" + hashlib.file_digest(file, "sha256").hexdigest().encode()
+        for source in self._in_file(path, Place(name), asked_for=True):
+            location = mark + source.location.removeprefix(os.fsencode(os.path.realpath(path)))
+            yield replace(source, shown=name + source.shown.removeprefix(self._text(path)), location=location, state="")
 
     def _in_tree(self, root: Path) -> Iterator[Source]:
         """Links come last, so that a song is first met under its own name."""
@@ -105,10 +114,10 @@ class SourceFinder:
             os.fsencode(os.path.realpath(path)),
             state_of(status),
             place,
-            partial(read_within, partial(open_file, path), status.st_size, path.name),
+            partial(read_within, partial(open_file, path), status.st_size, place.name),
             self._warnings(guess_encoding(os.fsencode(path.name))),
         )
-        if head.startswith(ZIP_MAGIC) and not _is_zipped_song(path.name, head):
+        if head.startswith(ZIP_MAGIC) and not _is_zipped_song(place.name, head):
             allowed = min(limits.ARCHIVE_EXPANDED_BYTES, limits.ARCHIVE_EXPANSION * status.st_size + limits.FILE_BYTES)
             members = self._in_archive(source, lambda: path, Allowance(allowed), 1)
             yield from (

@@ -75,6 +75,13 @@ class Store:
     def songs(self) -> list[Song]:
         return [_song(row) for row in self.database.rows("SELECT * FROM songs ORDER BY id")]
 
+    def names(self) -> list[tuple[int, str]]:
+        """Each song's ID, with its title, artist and source as one text."""
+        text = (
+            "coalesce(edited_title, found_title) || ' ' || coalesce(edited_artist, found_artist, '') || ' ' || source"
+        )
+        return [(song_id, own) for song_id, own in self.database.rows(f"SELECT id, {text} FROM songs ORDER BY id")]
+
     def song(self, song_id: int) -> Song:
         return _song(self._one("SELECT * FROM songs WHERE id = ?", song_id))
 

@@ -15,8 +15,7 @@ def add_options(parser: ArgumentParser) -> None:
 def run(context: Context, args: Namespace) -> None:
     from midi_library.errors import CatalogError
     from midi_library.midi.lyrics import words_at
-    from midi_library.song import section_fields
-    from search.melody import lines_of
+    from midi_library.song import part_fields, section_fields
 
     store = context.catalog.store
     song, lyrics = store.song(args.id), store.lyrics(args.id)
@@ -40,12 +39,8 @@ def run(context: Context, args: Namespace) -> None:
             plot_piano_roll(song, None, lead, args.plot)
         return
 
-    score, melody, parts = context.catalog.score(args.id), store.melody(args.id), []
-    searched = {channel for line in lines_of(melody) for channel in line["channel"].tolist()}
-    for channel in sorted(set(score.notes["channel"].tolist())):
-        role = "also searched" if channel in searched else "drums" if channel in score.drum_channels else "backing"
-        notes = int((score.notes["channel"] == channel).sum())
-        parts.append({"channel": channel, "notes": notes, "role": "melody" if channel == song.melody.channel else role})
+    score, melody = context.catalog.score(args.id), store.melody(args.id)
+    parts = part_fields(score, melody)
     context.report(
         song.fields() | sections | {"parts": parts, "lyrics": opening, "warnings": score.warnings},
         *lines,
