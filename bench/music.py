@@ -1,4 +1,4 @@
-"""How the three matchers of music grow with the catalog, and what a chorus costs.
+"""How the matchers of fingerprints and of arrangements grow with the catalog, and what a chorus costs.
 
 Real songs, rendered from the `arrangements` set, are padded with random fingerprints or with copies of themselves.
 """
@@ -15,13 +15,12 @@ from dsp import RATE
 from dsp.music.chorus import find_sections
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
 from dsp.music.harmony import slices_of_sound
-from dsp.music.peaks import peak_map
 from dsp.music.song_frames import frames_of_sound
 from dsp.sound.phone_line import over_line
 from midi_library.midi.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
-from search.identify import ARRANGEMENTS, FINGERPRINTS, UNDER_SPEECH
+from search.identify import ARRANGEMENTS, FINGERPRINTS
 from search.matcher import Matcher, Ranking, Shard
 from search.query import Query
 from search.sightings import ranking_of
@@ -106,7 +105,6 @@ def main() -> None:
     ]
     sounds, hours = sounds[:SONGS], sum(map(len, sounds[:SONGS])) / RATE / 3600
     fingerprints(sounds, rng)
-    growth(UNDER_SPEECH, [peak_map(sound) for sound in sounds], queries, hours)
     growth(ARRANGEMENTS, [slices_of_sound(sound) for sound in sounds], queries, hours)
     choruses(sounds)
 

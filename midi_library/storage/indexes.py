@@ -15,6 +15,7 @@ import numpy as np
 from midi_library.errors import CatalogError, NoSuchSongError
 from midi_library.storage.shard_file import read_shard, write_shard
 from midi_library.storage.store import Store, stamp_of
+from search.features import FEATURES
 from search.matcher import Arrays, Matcher, Shard
 
 Progress = Callable[[int, int], None]  # (done, total)
@@ -125,9 +126,15 @@ class Index:
             held = zip(arrays["song_ids"].tolist(), arrays["stamps"].tolist(), strict=True)
             live = np.array([wanted.get(song) == stamp and wanted.pop(song) == stamp for song, stamp in held])
             if live.any():
-                self._shards[name] = Shard(arrays, arrays["song_ids"], live)
+                self._shards[name] = Shard(arrays, arrays["song_ids"], live, self._feature)
         self._opened = {name: shard.arrays for name, shard in self._shards.items()}
         self._missing = sorted(wanted)
+
+    def _feature(self, song_id: int) -> np.ndarray:
+        try:
+            return self._store.feature(song_id, self._matcher.feature)
+        except CatalogError:  # removed meanwhile, or damaged, which `catalog check` reports
+            return np.zeros(0, FEATURES[self._matcher.feature])
 
     @contextmanager
     def _lock(self, wait: bool) -> Iterator[None]:

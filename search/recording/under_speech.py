@@ -1,8 +1,7 @@
 """Finds a recording that plays under speech, from the spectral peaks in the holes that the speech leaves.
 
-After Nagano, Kashino and Murase: only the uncovered parts are compared, and a bound lets the search skip ahead without
-changing its result. Their tiles of code histograms are here single peaks, and the bound comes from a copy of the stored
-peaks in which each frame also holds the next three. If the query fails against that, it fails at all four offsets.
+After Nagano, Kashino and Murase, only the uncovered parts are compared. Here a model finds those, an index proposes
+places, and each place is checked against its song's own peaks, frame by frame.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,127 +10,134 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp import RATE
-from dsp.kernel import bit_count, kernel
-from dsp.music.peaks import FRAME_SECONDS, HOP, PEAK_MAP, Holes, find_holes, unpacked
+from dsp.kernel import kernel
+from dsp.music.holes import peak_odds
+from dsp.music.peaks import FRAME_SECONDS, HOP, unpacked
+from dsp.network import sigmoid
 from search.matcher import Arrays, Ranking, Shard
 from search.query import Query
-from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
+from search.recording.peak_index import STEP_FRAMES, build_index, likely_places
+from search.sightings import Sighting, best_sightings, ranking_of
 
-SKIP, WORDS = 4, PEAK_MAP.shape[0]
-LEAST_SHARE = 0.42  # of the query's peaks that a place must hold; lower finds fainter music, and skips less
-LEAST_PEAKS, USUAL_FRAMES = 80, 234
-CHECKED = 12  # places whose whole relief is compared
-MARGIN_FRAMES = 240  # of nothing around a shard's songs, so that a query may hang over either end
-# Of the correlation within the holes, in 15 s. Other music stays below 0.15 unless it shares samples with the query.
-EVEN_ODDS_FIT, ODDS_PER_FIT = 0.18, 60.0
-HIGHEST_BAR, DECOY_RANK = 0.29, 13
+CHECKED, MOST_OF_A_SONG = 60, 4  # places; more finds fainter music in a large catalog, and takes longer
+LEAST_SECONDS = 2.0
+REACH_FRAMES = 3  # either side of a proposed place
+CLEAREST = 1200  # of a query's peaks, by which the exact frame is found
+# A fit is in standard deviations from chance. Other music reaches more where the query is clear, or shares its samples.
+LEAST_BAR, CLEAREST_FIT = 18.0, 250.0
+DECOY_RANK, DECOY_RATIO, HIGHEST_SHARE = 13, 1.7, 0.7
+ODDS_PER_BAR = 18.0
+USUAL_ODDS = -2.2  # of a peak, where nothing is known
+EVEN_SHARE = 0.35  # of what the right place would earn in a frame; with less, the frame speaks against it
 
 
 class Glimpse(NamedTuple):
     song: int  # within the shard
-    odds: float  # until `find_glimpses` has set the bar, the correlation itself
+    odds: float  # until `find_glimpses` has set the bar, the fit itself
     start_seconds: float
     evidence: np.ndarray  # for each frame of the query, how much it speaks for this place
 
 
+class Reading(NamedTuple):
+    late_seconds: float
+    odds: np.ndarray
+    clearest: np.ndarray  # flat indexes into `odds`
+    promise: np.ndarray  # what the right place would earn in each frame
+    promised_fit: float
+
+
 class UnderSpeech:
-    name, feature, signature = "under_speech", "peaks", "1"
-    shard_rows = 4_000_000
+    name, feature, signature = "under_speech", "peaks", "2"
+    shard_rows = 8_000_000
 
     def build(self, features: Sequence[np.ndarray]) -> Arrays:
-        edges = edges_of(features)
-        peaks = np.pad(np.concatenate(features), ((MARGIN_FRAMES, MARGIN_FRAMES + -edges[-1] % SKIP), (0, 0)))
-        pooled = peaks.copy()
-        for ahead in range(1, SKIP):
-            pooled[:-ahead] |= peaks[ahead:]
-        # Shaped (frame % SKIP, word, frame // SKIP), so that every fourth offset is one run of memory.
-        pooled = np.ascontiguousarray(pooled.reshape(-1, SKIP, peaks.shape[1]).transpose(1, 2, 0))
-        return {"peaks": peaks, "pooled": pooled, "song_edges": edges}
+        return build_index(features)
 
     def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
         sightings: list[Sighting] = []
-        for shard, glimpses in find_glimpses(query.excerpt, shards) if shards else ():
+        for shard, glimpses in find_glimpses(query.excerpt, shards):
             songs, odds, starts = (np.array([own[n] for own in glimpses]) for n in range(3))
             sightings += best_sightings(shard, songs, odds, starts, top)
         return ranking_of(sightings, query, "recording", behind=True)
 
 
 def find_glimpses(samples: np.ndarray, shards: Sequence[Shard]) -> Iterator[tuple[Shard, list[Glimpse]]]:
-    """The likeliest places in each shard that has any. The sound is framed twice, half a frame apart."""
-    readings = [(late / RATE, find_holes(samples[late:])) for late in (0, HOP // 2) if len(samples) > late]
-    for shard in shards:
-        found = [own for late, holes in readings for own in _check(holes, late, shard)]
-        if found:
-            bar = raised_bar(EVEN_ODDS_FIT, HIGHEST_BAR, np.array([own.odds for own in found]), DECOY_RANK)
-            yield shard, [own._replace(odds=ODDS_PER_FIT * (own.odds - bar)) for own in found]
-
-
-def matching_offsets(query: np.ndarray, arrays: Arrays, least: int, *, skip: bool = True) -> np.ndarray:
-    """Rows of (offset, peaks in common), for every offset with at least `least`."""
-    frames, words = np.nonzero(query)
-    blocks = (len(arrays["peaks"]) - len(query)) // SKIP
-    if blocks <= 0:
-        return np.zeros((0, 2), np.int64)
-    asked = frames, words, query[frames, words]
-    open_blocks = np.flatnonzero(_bounds(*asked, arrays["pooled"], blocks) >= least) if skip else np.arange(blocks)
-    offsets = (open_blocks[:, None] * SKIP + np.arange(SKIP)).ravel()
-    counts = _counts(*asked, arrays["peaks"], open_blocks)
-    return np.c_[offsets, counts][counts >= least]
-
-
-def _check(holes: Holes, late: float, shard: Shard) -> Iterator[Glimpse]:
-    total, frames, edges = int(np.bitwise_count(holes.peaks).sum()), len(holes.peaks), shard.arrays["song_edges"]
-    if total < LEAST_PEAKS:
+    """The likeliest places in each shard that has any."""
+    if not shards or len(samples) < LEAST_SECONDS * RATE:
         return
-    offsets, counts = matching_offsets(holes.peaks, shard.arrays, int(np.ceil(LEAST_SHARE * total))).T
-    songs = np.clip(np.searchsorted(edges, offsets - MARGIN_FRAMES + frames // 2, side="right") - 1, 0, len(edges) - 2)
-    weights, taken = holes.openness, list[int]()
-    relief = _centred(holes.relief, weights)
-    for n in np.argsort(-counts * shard.live[songs], kind="stable")[: 20 * CHECKED]:
-        if len(taken) < CHECKED and shard.live[songs[n]] and all(abs(offsets[n] - other) > 2 for other in taken):
-            taken.append(offsets[n])
-            stored = _centred(unpacked(shard.arrays["peaks"][offsets[n] : offsets[n] + frames]), weights)
-            agreement = np.einsum("tf,tf,tf->t", weights, relief, stored)
-            energies = [np.einsum("tf,tf,tf->t", weights, side, side) for side in (relief, stored)]
-            fit = agreement.sum() / (np.sqrt(energies[0].sum() * energies[1].sum()) + 1e-6)
-            fit *= min(1, frames / USUAL_FRAMES) ** 0.5
-            seconds = (offsets[n] - MARGIN_FRAMES - edges[songs[n]]) * FRAME_SECONDS - late
-            evidence = agreement - EVEN_ODDS_FIT * np.sqrt(energies[0] * np.maximum(energies[1], 0.1 * energies[0]))
-            yield Glimpse(int(songs[n]), float(fit), float(seconds), evidence)
+    readings = readings_of(samples)
+    found: dict[int, list[Glimpse]] = {}
+    for (number, song), frames in _proposals(readings[0].odds, shards).items():
+        peaks = shards[number].feature(int(shards[number].song_ids[song]))
+        found.setdefault(number, []).extend(check(readings, song, peaks, frame) for frame in frames)
+    bar = _even_odds_fit([own.odds for glimpses in found.values() for own in glimpses], readings[0].promised_fit)
+    for number, glimpses in found.items():
+        yield shards[number], [own._replace(odds=ODDS_PER_BAR * (own.odds / bar - 1)) for own in glimpses]
 
 
-def _centred(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Less each bin's own mean, since a shared key or drone says nothing about which piece it is."""
-    return values - np.einsum("tf,tf->f", values, weights) / (weights.sum(axis=0) + np.float32(1e-6))
+def _even_odds_fit(fits: list[float], promised: float) -> float:
+    decoy = sorted(fits)[-DECOY_RANK] if len(fits) >= DECOY_RANK else 0
+    return max(LEAST_BAR, promised**2 / CLEAREST_FIT, min(DECOY_RATIO * decoy, HIGHEST_SHARE * promised))
 
 
-@kernel(nogil=True)
-def _bounds(frames: np.ndarray, words: np.ndarray, masks: np.ndarray, pooled: np.ndarray, blocks: int) -> np.ndarray:
-    bounds = np.zeros(blocks, np.uint64)
-    for first in range(0, blocks, 1024):
-        sums = bounds[first : first + 1024]
-        for n in range(len(masks)):
-            stored, mask = pooled[frames[n] % SKIP, words[n], first + frames[n] // SKIP :], masks[n]
-            for block in range(len(sums)):
-                sums[block] += bit_count(stored[block] & mask)
-    return bounds
+def readings_of(samples: np.ndarray) -> list[Reading]:
+    """The sound is framed twice, half a frame apart."""
+    return [_read(samples, late) for late in (0, HOP // 2)]
 
 
-@kernel(nogil=True)
-def _counts(
-    frames: np.ndarray, words: np.ndarray, masks: np.ndarray, peaks: np.ndarray, blocks: np.ndarray
-) -> np.ndarray:
-    """The peaks in common at the four offsets of each block, which are counted together to share their loads."""
-    counts, flat, row = np.empty((len(blocks), SKIP), np.int64), peaks.ravel(), np.uint64(WORDS)
-    firsts = (frames * WORDS + words).astype(np.uint64)
-    for place in range(len(blocks)):
-        a = b = c = d = np.uint64(0)
-        stored = flat[blocks[place] * SKIP * WORDS :]
-        for n in range(len(masks)):
-            word, mask = firsts[n], masks[n]
-            a += bit_count(stored[word] & mask)
-            b += bit_count(stored[word + row] & mask)
-            c += bit_count(stored[word + row + row] & mask)
-            d += bit_count(stored[word + row + row + row] & mask)
-        counts[place, 0], counts[place, 1], counts[place, 2], counts[place, 3] = a, b, c, d
-    return counts.ravel()
+def _read(samples: np.ndarray, late: int) -> Reading:
+    odds = peak_odds(samples[late:])
+    chances, clearest = sigmoid(odds + np.float32(USUAL_ODDS)), np.argpartition(-odds.ravel(), CLEAREST)[:CLEAREST]
+    usual = chances.mean(axis=0)
+    promise, spread = (odds * (chances - usual)).sum(axis=1), (odds**2 * (chances * (1 - 2 * usual) + usual**2)).sum()
+    return Reading(late / RATE, odds, np.sort(clearest), promise, float(promise.sum() / np.sqrt(spread + 1e-6)))
+
+
+def _proposals(odds: np.ndarray, shards: Sequence[Shard]) -> dict[tuple[int, int], list[int]]:
+    """The frames to check, by (shard, song)."""
+    rows = []
+    for number, shard in enumerate(shards):
+        for skipped in 0, STEP_FRAMES // 2:
+            songs, frames, votes = likely_places(odds[skipped:], shard.arrays, 4 * CHECKED)
+            rows += np.c_[-votes, 0 * songs + number, songs, frames - skipped][shard.live[songs]].tolist()
+    chosen: dict[tuple[int, int], list[int]] = {}
+    count = 0
+    for _, number, song, frame in sorted(rows):
+        taken = chosen.setdefault((number, song), [])
+        if len(taken) < MOST_OF_A_SONG and all(abs(frame - other) > STEP_FRAMES // 2 for other in taken):
+            taken.append(frame)
+            if (count := count + 1) == CHECKED:
+                break
+    return chosen
+
+
+def check(readings: list[Reading], song: int, peaks: np.ndarray, frame: int) -> Glimpse:
+    """The best fit near a frame of a song."""
+    first, length = frame - 2 * REACH_FRAMES, len(readings[0].odds) + 4 * REACH_FRAMES + 1
+    stored = np.zeros((length, readings[0].odds.shape[1]), np.uint8)
+    within = unpacked(peaks[max(0, first) : max(0, first + length)])
+    stored[max(0, -first) :][: len(within)] = within
+    shifts = np.arange(4 * REACH_FRAMES + 1)
+    hits = np.array([stored.ravel()[own.clearest + stored.shape[1] * shifts[:, None]].sum(axis=1) for own in readings])
+    which, shift = np.unravel_index(hits.argmax(), hits.shape)
+    late, odds, _, promise, _ = readings[which]
+    agreement, spread = _compare(odds, stored[shift:][: len(odds)])
+    fit = agreement.sum() / np.sqrt(spread.sum() + 1e-6)
+    return Glimpse(song, float(fit), float((first + shift) * FRAME_SECONDS - late), agreement - EVEN_SHARE * promise)
+
+
+@kernel(fastmath=True, nogil=True)
+def _compare(odds: np.ndarray, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each frame, (the odds summed over the stored peaks, the variance that chance would give that sum)."""
+    usual = np.zeros(odds.shape[1], np.float32)
+    agreement, spread = np.empty(len(odds), np.float32), np.empty(len(odds), np.float32)
+    for frame in range(len(odds)):
+        for n in range(len(usual)):
+            usual[n] += stored[frame, n] * np.float32(1 / len(odds))
+    for frame in range(len(odds)):
+        total = squares = np.float32(0)
+        for n in range(len(usual)):
+            term = odds[frame, n] * (stored[frame, n] - usual[n])
+            total, squares = total + term, squares + term * term
+        agreement[frame], spread[frame] = total, squares
+    return agreement, spread

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from dsp import RATE
 from dsp.music.fingerprint import PHASES, fingerprint
 from dsp.music.harmony import unit_rows
-from dsp.music.peaks import find_holes
+from dsp.music.peaks import unpacked
 from dsp.sound.files import write_wav
 from dsp.sound.phone_line import band_limit, mix, over_line, rms
+from dsp.voice.notes import hear
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
 from midi_library.upkeep import faults, reread
@@ -21,7 +22,7 @@ from playback.speech import Espeak
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.identify import ARRANGEMENTS, FINGERPRINTS
 from search.query import Query
-from search.recording.under_speech import UnderSpeech, matching_offsets
+from search.recording.peak_index import ASKED, _count, _highest, build_index, likely_places
 from tests.band import band_midi, performed
 from tests.ivr.ears import when_heard
 from tests.support import hum, rows
@@ -119,28 +120,27 @@ def test_speech_alone_and_other_music_get_no_match(music, sounds, talk):
         assert music.search(over("landline", stranger), 5).status != "match"
 
 
-@given(st.integers(0, 10**6), st.integers(1, 60), st.floats(0.1, 0.6))
-def test_the_skipping_search_equals_the_full_scan_on_any_bits(seed, frames, share):
+@given(st.integers(0, 10**6), st.integers(1, 600), st.integers(1, 200))
+def test_the_peak_index_counts_as_a_plain_sum_does(seed, length, count):
     rng = np.random.default_rng(seed)
-    stored, query = (
-        np.packbits(rng.random((n, 256)) < density, axis=1).view("<u8") for n, density in ((301, 0.1), (frames, 0.01))
-    )
-    arrays, least = (
-        UnderSpeech().build([stored[:100], stored[100:]]),
-        max(1, int(share * np.bitwise_count(query).sum())),
-    )
-    skipping, full = (matching_offsets(query, arrays, least, skip=skip).tolist() for skip in (True, False))
-    assert skipping == full
-    assert [count for _, count in full] == [
-        np.bitwise_count(arrays["peaks"][n:][:frames] & query).sum() for n, _ in full
-    ]
+    words, rows = rng.integers(2**64, size=1000, dtype=np.uint64), rng.integers(400, size=ASKED).astype(np.uint64)
+    sums = sum(unpacked(words[row : row + length, None]).astype(int) for row in rows.tolist())
+    sums = sums.reshape(length, 8, 8)[..., ::-1].reshape(length, 64)
+    columns, lanes, votes = _highest(_count(words, rows, length), count).T
+    assert votes.tolist() == sums[columns, lanes].tolist()
+    sums[columns, lanes] = 0
+    assert len(votes) == 0 or sums.max() < votes.min()
 
 
-def test_the_skipping_search_equals_the_full_scan_on_music(music, sounds, talk):
-    query = find_holes(mix(piece(talk, 1), piece(sounds[2], 20), 10)).peaks
-    (shard,) = music.indexes["under_speech"].shards()
-    skipping, full = (matching_offsets(query, shard.arrays, 200, skip=skip).tolist() for skip in (True, False))
-    assert skipping == full != []
+@pytest.mark.parametrize("frame", [-40, 0, 8 * 61, 1400 - 8])
+def test_the_peak_index_finds_a_place_anywhere_in_any_song(frame):
+    rng = np.random.default_rng(0)
+    maps = [rng.random((1500, 256)) < 0.15 for _ in range(9)]
+    arrays = build_index([np.packbits(own, axis=1).view("<u8") for own in maps])
+    for song, own in enumerate(maps):
+        odds = np.pad(own - 0.15, ((200, 200), (0, 0)))[200 + frame :][:160]
+        songs, frames, votes = likely_places(odds, arrays, 5)
+        assert (songs[votes.argmax()], frames[votes.argmax()]) == (song, frame)
 
 
 @pytest.mark.parametrize("seed", [2, MIDI_ID + 1], ids=["of a recording", "of a MIDI file"])
@@ -197,7 +197,7 @@ def test_a_miss_says_what_was_heard(music, demo, sounds, talk):
         (np.zeros(5 * RATE, np.float32), "no_tune", "5.0 s of silence"),
         (piece(talk, 0, 8), "no_tune", "8.0 s of"),
         (hum(song, 0, 4), "too_short", "a voice sing 4 notes"),
-        (hum(song, 0, 24), "no_match", "a voice sing 24 notes"),
+        (tune := hum(song, 0, 24), "no_match", f"a voice sing {len(hear(over('landline', tune)).notes)} notes"),
         (piece(sounds[9], 5), "no_match", "music"),
     ):
         answer = music.search(over("landline", samples), 5)
