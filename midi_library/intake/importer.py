@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from midi_library.errors import RefusedError
-from midi_library.intake.parallel import in_parallel
+from midi_library.intake.parallel import Hands, in_parallel
 from midi_library.intake.source import Source, still_there, was_renamed
 from midi_library.reading.paths import Place
 from midi_library.reading.reader import EDITION, Reading, read_song
@@ -45,12 +45,14 @@ class _Read(NamedTuple):
     reading: Reading
 
 
-def import_sources(store: Store, sources: Iterable[Source], encoding: str | None, follow: bool) -> Iterator[Outcome]:
+def import_sources(
+    store: Store, sources: Iterable[Source], encoding: str | None, follow: bool, hands: Hands | None = None
+) -> Iterator[Outcome]:
     """One outcome a source, in order. An outcome is stored by the time it is yielded."""
     jobs = (_prepare(store, source, encoding, follow) for source in sources)
     batch: list[_Read | Outcome] = []
     deadline, size = time.monotonic() + BATCH_SECONDS, 0
-    for result in in_parallel(_read, jobs, lambda job: len(job.data) if isinstance(job, _Job) else 0):
+    for result in in_parallel(_read, jobs, lambda job: len(job.data) if isinstance(job, _Job) else 0, hands):
         batch.append(result)
         size += len(result.reading.packed) if isinstance(result, _Read) else 0
         if time.monotonic() >= deadline or size >= BATCH_BYTES:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from dsp.kernel import usable_cores
 from midi_library.errors import CatalogError
@@ -18,11 +18,24 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 ALONE = 24  # jobs done before any worker starts: small imports need none, and workers inherit warm kernels
 CHUNK_JOBS, HEAVY_BYTES = 32, 1 << 20
-MOST_WAITING_BYTES = 256 << 20
+MOST_WAITING_BYTES, WAITING_BYTES_EACH = 256 << 20, 24 << 20
 
 
-def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job], size: Callable[[Job], int]) -> Iterator[Result]:
+class Hands(NamedTuple):
+    """Whoever does the work, if not this machine's own cores."""
+
+    cores: int
+    submit: Callable[..., Any]  # as an executor's
+    result: Callable[[Any], Any]  # of what `submit` returned
+
+
+def in_parallel(
+    work: Callable[[Job], Result], jobs: Iterable[Job], size: Callable[[Job], int], hands: Hands | None = None
+) -> Iterator[Result]:
     jobs = iter(jobs)
+    if hands:
+        yield from _in_order(work, _chunks(jobs, size), size, hands)
+        return
     for job in islice(jobs, ALONE):
         yield work(job)
         if size(job) > HEAVY_BYTES:
@@ -30,20 +43,26 @@ def in_parallel(work: Callable[[Job], Result], jobs: Iterable[Job], size: Callab
     chunks = _chunks(jobs, size)
     if (first := next(chunks, None)) is None:
         return
-    cores = usable_cores()
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), end_with_parent)
-    pending: deque[tuple[Future[list[Result]], int]] = deque()
+    pool = ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("fork"), end_with_parent)
     try:
-        for chunk in chain([first], chunks):
-            pending.append((pool.submit(_do_all, work, chunk), sum(map(size, chunk))))
-            while len(pending) > 3 * cores or sum(held for _, held in pending) > MOST_WAITING_BYTES:
-                yield from pending.popleft()[0].result()
-        while pending:
-            yield from pending.popleft()[0].result()
+        yield from _in_order(work, chain([first], chunks), size, Hands(usable_cores(), pool.submit, Future.result))
     except BrokenProcessPool:
         raise CatalogError("a worker was killed, perhaps for lack of memory; run the command again to go on") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _in_order(
+    work: Callable[[Job], Result], chunks: Iterable[list[Job]], size: Callable[[Job], int], hands: Hands
+) -> Iterator[Result]:
+    pending: deque[tuple[Any, int]] = deque()
+    room = max(MOST_WAITING_BYTES, hands.cores * WAITING_BYTES_EACH)
+    for chunk in chunks:
+        pending.append((hands.submit(_do_all, work, chunk), sum(map(size, chunk))))
+        while len(pending) > 3 * hands.cores or sum(held for _, held in pending) > room:
+            yield from hands.result(pending.popleft()[0])
+    while pending:
+        yield from hands.result(pending.popleft()[0])
 
 
 def end_with_parent() -> None:

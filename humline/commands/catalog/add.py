@@ -5,6 +5,7 @@ Files that are in the catalog already are passed over quickly, so it is safe to 
 
 from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
+from contextlib import nullcontext
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
@@ -25,12 +26,14 @@ def add_options(parser: ArgumentParser) -> None:
     parser.add_argument("paths", nargs="*", type=Path, metavar="PATH")
     parser.add_argument("--demo", action="store_true", help="add the built-in public-domain tunes")
     parser.add_argument("--dry-run", action="store_true", help="say what would happen, and change nothing")
+    parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler whose workers read the files")
     parser.add_argument("--encoding", type=options.encoding, help="of titles and lyrics, such as shift_jis or cp1251")
 
 
 def run(context: Context, args: Namespace) -> int:
     if not (args.paths or args.demo):
         args.usage_error("name files or folders, or give --demo")
+    from midi_library.intake.cluster import cluster_at
     from midi_library.intake.sources import SourceFinder
 
     built_in = []
@@ -39,9 +42,10 @@ def run(context: Context, args: Namespace) -> int:
 
         built_in = list(demo_sources())
     finder, outcomes = SourceFinder(args.encoding), []
-    with progress("reading") as update:
+    with cluster_at(args.cluster) if args.cluster else nullcontext() as hands, progress("reading") as update:
         total = len(built_in) + sum(1 for _ in finder.find(args.paths))
-        for outcome in context.catalog.add(chain(built_in, finder.find(args.paths)), args.encoding, args.dry_run):
+        sources = chain(built_in, finder.find(args.paths))
+        for outcome in context.catalog.add(sources, args.encoding, args.dry_run, hands):
             outcomes.append(outcome)
             context.report(asdict(outcome))
             update(len(outcomes), total)
