@@ -11,6 +11,7 @@ from midi_library.answer import Answer
 from midi_library.errors import CatalogError
 from midi_library.finder import answer_from
 from midi_library.intake.importer import Outcome, import_sources
+from midi_library.intake.parallel import Hands
 from midi_library.intake.source import Source
 from midi_library.listing import Listing
 from midi_library.midi.score import Score, read_score
@@ -53,13 +54,15 @@ class Catalog:
     def close(self) -> None:
         self.store.database.close()
 
-    def add(self, sources: Iterable[Source], encoding: str | None = None, dry_run: bool = False) -> Iterator[Outcome]:
+    def add(
+        self, sources: Iterable[Source], encoding: str | None = None, dry_run: bool = False, hands: Hands | None = None
+    ) -> Iterator[Outcome]:
         """Store the sources. Call `publish` afterwards, or the next search will have to index them."""
         if not dry_run:
-            yield from import_sources(self.store, sources, encoding, self.follows)
+            yield from import_sources(self.store, sources, encoding, self.follows, hands)
             return
         existing = set(self.store.ids())
-        for outcome in import_sources(self.store.rehearsal(), sources, encoding, follow=False):
+        for outcome in import_sources(self.store.rehearsal(), sources, encoding, False, hands):
             if outcome.id is not None and outcome.id not in existing:
                 outcome = replace(outcome, id=None, reason=outcome.reason and "the same bytes as an earlier file")
             yield outcome

@@ -1,6 +1,6 @@
 """The shape that every matcher has: build an index from one feature of the songs, then rank songs for a sound."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
@@ -22,6 +22,7 @@ class Shard(NamedTuple):
     arrays: Arrays
     song_ids: np.ndarray
     live: np.ndarray  # False for songs that have since been removed or changed
+    feature: Callable[[int], np.ndarray] = lambda _: np.zeros(0)  # of a song, by its ID; empty if it has gone
 
 
 class Overlay(NamedTuple):

@@ -22,7 +22,8 @@ def pool(rankings: Sequence[Ranking]) -> Ranking:
     playing = {own.song_id for own in candidates if own.via == "recording" and own.odds > 0}
     candidates = [own for own in candidates if not (own.via == "hum" and own.song_id in playing)]  # its own singer
     for hummed in (own.candidates[0] for own in rankings if own.status() in ("match", "unsure")):
-        if hummed.via == "hum" and hummed.song_id not in playing:
+        is_faint = hummed.of_recording and hummed.odds < 0  # talk and singers fit some stretch of a noisy line
+        if hummed.via == "hum" and hummed.song_id not in playing and not is_faint:
             ceiling = hummed.odds - BACKGROUND_ODDS
             candidates = [own._replace(odds=min(own.odds, ceiling)) if own.behind else own for own in candidates]
     return _best_of_each_song(candidates)

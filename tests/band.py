@@ -1,9 +1,13 @@
 """Invented songs for a small band, as MIDI and as sound."""
 
+from dataclasses import replace
+
 import mido
 import numpy as np
 
+from dsp.sound.phone_line import rms
 from midi_library.midi.score import read_score
+from playback.voice import STYLES, sing
 from scripts.training.rendering import rendered
 from tests.support import midi, part
 
@@ -47,4 +51,16 @@ def pop_song(last_shift=2):
 
 def performed(data):
     sound = rendered(read_score(data))
+    return 0.5 * sound / np.abs(sound).max()
+
+
+def sung_record(seed):
+    """`band_midi`, with a voice as loud as the band in place of its first instrument."""
+    score = read_score(band_midi(seed))
+    tune, band = (
+        score.notes[score.notes["channel"] == 0],
+        rendered(replace(score, notes=score.notes[score.notes["channel"] > 0])),
+    )
+    voice, _ = sing(tune["start"], tune["end"], tune["pitch"] - 12.0, np.random.default_rng(seed), STYLES[1])
+    sound = np.resize(voice, len(band)) / rms(voice) + band / rms(band)
     return 0.5 * sound / np.abs(sound).max()

@@ -27,7 +27,7 @@ def calls_page(
     dates = [str(datetime.now(UTC).date() - timedelta(n)) for n in reversed(range(days))]
     with desk.calls() as log:
         (records, total), summary = log.latest(PAGE_ROWS, offset), summarise(log.finished(dates[0]))
-    calls = [(record, caller_parts(record.caller)[0]) for record in records]
+    calls = [(record, _who(record)) for record in records]
     figures = {"summary": summary, "bars": day_bars(dates, summary.days), "waits": wait_seconds(summary.waits_ms)}
     return page(
         request, "calls", 200, calls=calls, total=total, offset=offset, days=days, health=health(desk), **figures
@@ -39,7 +39,7 @@ def call_page(desk: AtDesk, request: Request, call_id: str) -> Response:
     call = _call(desk, call_id)
     with desk.calls() as log:
         kept = [n for n in range(1, call.attempts + 1) if log.hum_path(call.call_id, n).exists()]
-    return page(request, "call", call=call, kept=kept, who=caller_parts(call.caller)[0])
+    return page(request, "call", call=call, kept=kept, who=_who(call))
 
 
 @router.get("/api/health")
@@ -83,6 +83,11 @@ def search_again(desk: AtDesk, call_id: str, attempt: int, top: Top = 5, picture
     """Against the catalog as it is now."""
     with desk.searches:
         return answer_to(desk, _hum(desk, call_id, attempt), top, picture)
+
+
+def _who(call: CallRecord) -> str:
+    user = caller_parts(call.caller)[0]
+    return "+" * (f":+{user}" in call.caller) + user
 
 
 def _call(desk: Desk, call_id: str) -> CallRecord:

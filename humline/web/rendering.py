@@ -20,7 +20,7 @@ _templates = Environment(
     lstrip_blocks=True,
     finalize=lambda value: printable(value) if type(value) is str else "" if value is None else value,
 )
-_templates.filters |= {"clock": clock, "counted": counted}
+_templates.filters |= {"clock": lambda seconds: clock(seconds).partition(".")[0], "counted": counted}
 
 
 def page(request: Request, name: str, status: int = 200, **values: object) -> HTMLResponse:

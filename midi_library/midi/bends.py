@@ -9,7 +9,7 @@ from midi_library.midi.score import Score
 
 USUAL_RANGE, MPE_RANGE = 2, 48  # semitones
 RESTING_SECONDS = 0.11  # the wheel must rest on a pitch this long to make a note; shorter turns scoops into notes
-RESTING_SEMITONES = 0.3
+RESTING_SEMITONES, HOLDING_SEMITONES = 0.3, 0.6  # how near it must come, and how far it may then waver
 
 
 def as_bent(line: np.ndarray, score: Score) -> np.ndarray:
@@ -25,13 +25,23 @@ def as_bent(line: np.ndarray, score: Score) -> np.ndarray:
         reach = sizes[np.searchsorted(ticks, moves["tick"], side="right") - 1]
         semitones = ((moves["second"].astype(int) << 7 | moves["first"]) - 8192) / 8192 * reach
         seconds = score.tempo.seconds_at(moves["tick"])
-        pieces.append(_split(line[line["channel"] == channel], np.ascontiguousarray(moves["tick"]), seconds, semitones))
+        is_stepped = bool(
+            len(moves) > 8 and np.mean(np.diff(seconds) >= RESTING_SECONDS) > 0.7 and np.mean(semitones != 0) > 0.3
+        )
+        pieces.append(
+            _split(
+                line[line["channel"] == channel], np.ascontiguousarray(moves["tick"]), seconds, semitones, is_stepped
+            )
+        )
     bent = np.concatenate(pieces, dtype=line.dtype)
     return bent[np.argsort(bent["start"], kind="stable")]
 
 
 @kernel(nogil=True)
-def _split(notes: np.ndarray, ticks: np.ndarray, seconds: np.ndarray, semitones: np.ndarray) -> np.ndarray:
+def _split(
+    notes: np.ndarray, ticks: np.ndarray, seconds: np.ndarray, semitones: np.ndarray, is_stepped: bool
+) -> np.ndarray:
+    """A wheel that `is_stepped` is set once for each note, so that the same setting again is a repeated note."""
     bent, count = np.empty(len(notes) + len(ticks), notes.dtype), 0
     for note in notes:
         first, n = count, np.searchsorted(seconds, note["start"], side="right") - 1
@@ -43,12 +53,14 @@ def _split(notes: np.ndarray, ticks: np.ndarray, seconds: np.ndarray, semitones:
             n += 1
             if arrival >= 0 and abs(semitones[arrival] - step) > RESTING_SEMITONES:
                 continue
-            while n < len(seconds) and seconds[n] < note["end"] and abs(semitones[n] - step) <= RESTING_SEMITONES + 0.3:
+            while n < len(seconds) and seconds[n] < note["end"] and abs(semitones[n] - step) <= HOLDING_SEMITONES:
+                if is_stepped and semitones[n] == semitones[max(0, arrival)]:
+                    break
                 n += 1
             start = max(note["start"], seconds[arrival]) if arrival >= 0 else note["start"]
             end = min(note["end"], seconds[n]) if n < len(seconds) else note["end"]
             pitch = min(127, max(0, np.int64(note["pitch"]) + step))
-            if end - start < least or is_settled and pitch == bent[count - 1]["pitch"]:
+            if end - start < least or is_settled and pitch == bent[count - 1]["pitch"] and not is_stepped:
                 continue
             if is_settled:
                 bent[count], bent[count - 1]["end"] = bent[first], start

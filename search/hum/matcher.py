@@ -104,7 +104,7 @@ class Humming:
         """(the best lines, each aligned in full; the `circumstances` in which they scored)."""
         passages = self.passages(hum, shards, effort)
         scores = np.zeros(len(passages.lines))
-        for number, (arrays, _, _) in enumerate(shards):
+        for number, (arrays, *_) in enumerate(shards):
             own = passages.shards == number
             scores[own] = aligner.scores(Notes(arrays["pitches"], arrays["gaps"]), passages.bounds[own])
         order = best_of_each(passages.shards << 32 | passages.lines, scores)

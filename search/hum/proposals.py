@@ -56,7 +56,7 @@ def propose(
 
 def every_line(shards: Sequence[Shard]) -> Passages:
     columns = []
-    for number, (arrays, _, live) in enumerate(shards):
+    for number, (arrays, _, live, _) in enumerate(shards):
         lines = np.flatnonzero(live[arrays["line_songs"]])
         bounds = np.c_[arrays["line_edges"][lines], arrays["line_edges"][lines + 1]]
         columns.append((np.full(len(lines), number), lines, bounds))

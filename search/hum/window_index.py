@@ -57,7 +57,7 @@ def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weigh
     windows = np.full(fits.shape, -1)
     # Best cells first, to raise the bar early; then cell by cell, so that windows which share one find it in the cache.
     visits = np.argsort(cells + cell_count(weights) * (np.arange(probes) > 0), axis=None)
-    for number, (arrays, _, live) in enumerate(shards):
+    for number, (arrays, _, live, _) in enumerate(shards):
         index = arrays["codes"], arrays["cell_edges"], arrays["window_notes"], arrays["song_edges"]
         _scan(queries, cells, visits, *index, live[: 0 if live.all() else None], number << 32, fits, windows)
     numbers, notes = windows >> 32, np.zeros(fits.shape, np.int64)

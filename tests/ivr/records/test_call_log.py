@@ -1,3 +1,4 @@
+import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -6,7 +7,7 @@ import pytest
 from humline.settings import load_settings
 from ivr.records.call_log import CallLog, CallRecord
 from ivr.records.writer import RecordWriter
-from tests.support import rows
+from tests.support import ROOT, rows
 
 CALLERS = ['"Mia" <sip:+15550100@a.example:5060;user=phone>', "<sip:%2B15550100@b.example>", "sip:155501009@a.example"]
 
@@ -48,3 +49,12 @@ def test_erasing_takes_one_whole_caller(log, tmp_path, caller, kept):
 def test_records_are_kept_for_ever_unless_a_time_is_set(log, tmp_path, days, kept):
     RecordWriter(load_settings(None, {"data": tmp_path, "records.keep_days": days})).close()
     assert left(log) == kept
+
+
+@pytest.mark.parametrize(("version", "history"), [(1, []), (2, ["no_tune", "match"])])
+def test_each_format_opens_whole(tmp_path, version, history):
+    with closing(sqlite3.connect(tmp_path / "calls.sqlite")) as database:
+        database.executescript((ROOT / f"tests/formats/calls-{version}.sql").read_text())
+    (call,) = rows(tmp_path, "calls")
+    assert (call["hits"][0]["title"], call["wait_ms"]) == ("さくら", 900)
+    assert [attempt["status"] for attempt in call["history"]] == history

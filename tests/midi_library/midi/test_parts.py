@@ -35,6 +35,16 @@ def test_a_tune_in_the_pitch_wheel(reach, glide):
     assert first_line(mido.MidiTrack([*track, mido.Message("note_off", note=64)])) == [64 + step for step in steps]
 
 
+def test_a_wheel_that_is_set_once_for_each_note_repeats_notes_too():
+    steps = [0, 0, 7, 7, 9, 9, 7, 5, 5, 4, 4, 2]
+    track = [
+        *parameter(0, 12),
+        mido.Message("note_on", note=60),
+        *(wheel(s, 12, 400 * (n > 0)) for n, s in enumerate(steps)),
+    ]
+    assert first_line(mido.MidiTrack([*track, mido.Message("note_off", note=60, time=400)])) == [60 + s for s in steps]
+
+
 def test_a_scoop_into_a_note_is_no_note():
     track = mido.MidiTrack()
     for pitch in PITCHES:
