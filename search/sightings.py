@@ -9,20 +9,12 @@ from dsp import RATE
 from search.matcher import Candidate, Ranking, Shard, Via, best_of_each
 from search.query import Query
 
-DECOY_RATIO = 2.25
-
 
 class Sighting(NamedTuple):
     song_id: int
     odds: float
     start_seconds: float  # where in the song the excerpt begins; negative if the song starts later
     end_seconds: float | None = None  # by default, the excerpt's length after that
-
-
-def raised_bar(usual: float, highest: float, scores: np.ndarray, rank: int) -> float:
-    """The score at which a sighting has even odds. Music made from the same samples at the same tempo fits well in many
-    places, so the bar rises with the sighting of that `rank`; but only so far, since a loop truly does fit in many."""
-    return float(np.clip(DECOY_RATIO * np.sort(scores)[-rank] if len(scores) >= rank else 0, usual, highest))
 
 
 def edges_of(features: Sequence[np.ndarray]) -> np.ndarray:

@@ -3,7 +3,6 @@
 A peak is a bin that stands above its neighbours. Frames are 64 ms apart, and 256 bins cover 310 to 2,310 Hz.
 """
 
-
 import numpy as np
 
 from dsp import RATE

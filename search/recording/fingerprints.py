@@ -13,7 +13,7 @@ from dsp.kernel import bit_count, kernel
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, band_levels, bits_of, loudness_of_bits
 from search.matcher import Arrays, Ranking, Shard, best_of_each
 from search.query import Query
-from search.sightings import Sighting, best_sightings, edges_of, raised_bar, ranking_of
+from search.sightings import Sighting, best_sightings, edges_of, ranking_of
 
 ROWS, STRIDE, KEY_BYTES = 3, 4, 8
 OCCURRENCES = 14  # each piece votes for the suffixes that share most of it
@@ -23,7 +23,7 @@ SCANNED_FRAMES = 2_000_000  # about 1,000 songs
 LEAST_FRAMES, USUAL_FRAMES = 25, 150
 # Of the share of equal bits above one half, in 15 s. Other music stays below 0.07, and a mobile line leaves over 0.15.
 EVEN_ODDS_LEAD, ODDS_PER_LEAD = 0.1, 120.0
-HIGHEST_BAR, DECOY_RANK = 0.19, 10
+HIGHEST_BAR, DECOY_RANK, DECOY_RATIO = 0.19, 10, 2.25
 LOUDEST_SHARE, FOREGROUND_LEAD = 0.12, 0.2
 
 
@@ -74,10 +74,16 @@ class Fingerprints:
             songs = np.clip(np.searchsorted(edges, starts // PHASES + frames // 2, side="right") - 1, 0, len(edges) - 2)
             leads = _leads(query, rows, starts, edges[songs], edges[songs + 1])
             seconds = (starts / PHASES - edges[songs]) * FRAME_SECONDS
-            apart = leads[best_of_each(starts // (3 * PHASES), leads)]
-            bar = raised_bar(EVEN_ODDS_LEAD, HIGHEST_BAR, apart, DECOY_RANK)
+            bar = _even_odds_lead(leads[best_of_each(starts // (3 * PHASES), leads)])
             sightings += best_sightings(shard, songs, ODDS_PER_LEAD * (leads - bar), seconds, top)
         return sightings
+
+
+def _even_odds_lead(leads: np.ndarray) -> float:
+    """Music made from the same samples at the same tempo fits well in many places, so the bar rises with the
+    also-rans; but only so far, since a loop truly does fit in many."""
+    decoy = np.sort(leads)[-DECOY_RANK] if len(leads) >= DECOY_RANK else 0
+    return float(np.clip(DECOY_RATIO * decoy, EVEN_ODDS_LEAD, HIGHEST_BAR))
 
 
 def _loudest_lead(sighting: Sighting, codes: np.ndarray, loudness: np.ndarray, shards: Sequence[Shard]) -> float:

@@ -16,6 +16,7 @@ LEAST_ODDS = 0.0
 JOINED_SECONDS = 6.0  # speech can cover the music for this long without ending a stretch
 EDGE_SECONDS = 0.3  # music is only heard in holes, so it began a little before the first and ends after the last
 LEAST_SECONDS = 3.0
+TOLL_SHARE = 0.1  # of the usual evidence, paid by each frame, so that a stretch does not run on through bare speech
 
 
 class Stretch(NamedTuple):
@@ -55,7 +56,7 @@ def _best_piece(window: np.ndarray, began: float, shards: Sequence[Shard]) -> St
     if best is None or best.odds < LEAST_ODDS:
         return None
     # The run of frames with the most evidence.
-    totals = np.append(0, np.cumsum(best.evidence))
+    totals = np.append(0, np.cumsum(best.evidence - TOLL_SHARE * np.abs(best.evidence).mean()))
     last = int((totals - np.minimum.accumulate(totals)).argmax())
     first = int(totals[: last + 1].argmin())
     start = max(0.0, -best.start_seconds, first * FRAME_SECONDS - EDGE_SECONDS)

@@ -5,6 +5,7 @@ places, and each place is checked against its song's own peaks, frame by frame.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ REACH_FRAMES = 3  # either side of a proposed place
 CLEAREST = 1200  # of a query's peaks, by which the exact frame is found
 # A fit is in standard deviations from chance. Other music reaches more where the query is clear, or shares its samples.
 LEAST_BAR, CLEAREST_FIT = 18.0, 250.0
-DECOY_RANK, DECOY_RATIO, HIGHEST_SHARE = 13, 1.7, 0.7
+DECOY_PLACE, DECOY_SONG = 13, 3  # from the top; a song may repeat itself, or be in the catalog twice
+DECOY_RATIO = 1.7
+CHORD_FIT, HIGHEST_SHARE = 55.0, 0.7  # more than one shared chord earns, and this much of the promise, beats any decoy
 ODDS_PER_BAR = 18.0
 USUAL_ODDS = -2.2  # of a peak, where nothing is known
 EVEN_SHARE = 0.35  # of what the right place would earn in a frame; with less, the frame speaks against it
@@ -67,17 +70,22 @@ def find_glimpses(samples: np.ndarray, shards: Sequence[Shard]) -> Iterator[tupl
         return
     readings = readings_of(samples)
     found: dict[int, list[Glimpse]] = {}
+    fits = []
     for (number, song), frames in _proposals(readings[0].odds, shards).items():
         peaks = shards[number].feature(int(shards[number].song_ids[song]))
-        found.setdefault(number, []).extend(check(readings, song, peaks, frame) for frame in frames)
-    bar = _even_odds_fit([own.odds for glimpses in found.values() for own in glimpses], readings[0].promised_fit)
+        found.setdefault(number, []).extend(checked := [check(readings, song, peaks, frame) for frame in frames])
+        fits.append([own.odds for own in checked])
+    bar = _even_odds_fit(fits, readings[0].promised_fit)
     for number, glimpses in found.items():
         yield shards[number], [own._replace(odds=ODDS_PER_BAR * (own.odds / bar - 1)) for own in glimpses]
 
 
-def _even_odds_fit(fits: list[float], promised: float) -> float:
-    decoy = sorted(fits)[-DECOY_RANK] if len(fits) >= DECOY_RANK else 0
-    return max(LEAST_BAR, promised**2 / CLEAREST_FIT, min(DECOY_RATIO * decoy, HIGHEST_SHARE * promised))
+def _even_odds_fit(fits: list[list[float]], promised: float) -> float:
+    """`fits` holds those of each song's places."""
+    places, songs = sorted(chain(*fits), reverse=True), sorted(map(max, fits), reverse=True)
+    decoy = max([0, *places[DECOY_PLACE - 1 :], *songs[DECOY_SONG - 1 :]])
+    highest = max(CHORD_FIT, HIGHEST_SHARE * promised)
+    return max(LEAST_BAR, promised**2 / CLEAREST_FIT, min(DECOY_RATIO * decoy, highest))
 
 
 def readings_of(samples: np.ndarray) -> list[Reading]:

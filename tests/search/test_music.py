@@ -198,10 +198,11 @@ def test_a_miss_says_what_was_heard(music, demo, sounds, talk):
         (piece(talk, 0, 8), "no_tune", "8.0 s of"),
         (hum(song, 0, 4), "too_short", "a voice sing 4 notes"),
         (tune := hum(song, 0, 24), "no_match", f"a voice sing {len(hear(over('landline', tune)).notes)} notes"),
-        (piece(sounds[9], 5), "no_match", "music"),
     ):
         answer = music.search(over("landline", samples), 5)
         assert (answer.status, words in answer.reason) == (status, True), answer
+    answer = demo.search(over("landline", piece(sounds[9], 5)), 5)  # in `music` its chords would earn a guess
+    assert (answer.status, "s of music" in answer.reason) == ("no_match", True), answer
 
 
 def test_spot_lists_each_piece_of_a_broadcast(music, sounds, talk, tmp_path):

@@ -30,7 +30,7 @@ def records(tmp_path_factory):
     folder = tmp_path_factory.mktemp("records")
     for seed in SUNG:
         write_wav(folder / f"Mia Voss - Tide {seed}.wav", sung_record(seed))
-    write_wav(folder / f"Mia Voss - Tide {PLAYED}.wav", performed(band_midi(PLAYED)))
+    write_wav(folder / f"Mia Voss - Tide {PLAYED}.wav", performed(band_midi(PLAYED, shift=-7)))
     catalog = Catalog(tmp_path_factory.mktemp("data"))
     list(catalog.add(SourceFinder().find([folder])))
     catalog.publish()
