@@ -153,9 +153,9 @@ def test_eval_simulates_surroundings(humline, sakura, tmp_path):
     ]
 
 
-def test_a_hum_with_only_recordings_in_the_catalog_is_told_why(sakura, tmp_path):
+def test_a_hum_with_no_melodies_in_the_catalog_is_told_why(sakura, tmp_path):
     write_wav(tmp_path / "band.wav", performed(band_midi(1))[:80000])
-    rows(tmp_path / "only", "catalog", "add", tmp_path / "band.wav")
+    rows(tmp_path / "only", "catalog", "add", tmp_path / "band.wav", env={"HUMLINE_CATALOG_FOLLOW_RECORDINGS": "false"})
     said = run(tmp_path / "only", "search", tmp_path / "hum.wav").stdout
     assert ("sing 16 notes" in said, "no melodies" in said, "nearest" in said) == (True, True, False)
 

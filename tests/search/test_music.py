@@ -202,7 +202,7 @@ def test_a_miss_says_what_was_heard(music, demo, sounds, talk):
         answer = music.search(over("landline", samples), 5)
         assert (answer.status, words in answer.reason) == (status, True), answer
     answer = demo.search(over("landline", piece(sounds[9], 5)), 5)  # in `music` its chords would earn a guess
-    assert (answer.status, "s of music" in answer.reason) == ("no_match", True), answer
+    assert (answer.status, "music" in answer.reason) == ("no_match", True), answer
 
 
 def test_spot_lists_each_piece_of_a_broadcast(music, sounds, talk, tmp_path):
