@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.network import Weights
 
 BLOCK_STEPS = 16  # worked on together: few enough to stay in the cache
 
@@ -14,10 +15,15 @@ def pitches_near(chances: np.ndarray, path: np.ndarray, pitches: np.ndarray) -> 
     return (own * pitches[near]).sum(axis=1) / own.sum(axis=1), np.minimum(own.sum(axis=1), 1)
 
 
-def log_softmax(logits: np.ndarray) -> np.ndarray:
+def vote(hidden: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(each pitch's log chance, its chance, the last layer's channels at what is followed and at their peaks)."""
+    steps, semitones, width = np.maximum(hidden, 0, out=hidden).shape
+    logits = (hidden.reshape(-1, width) @ weights["vote.weight"].T + weights["vote.bias"]).reshape(steps, -1)
     logits -= logits.max(axis=1, keepdims=True)
     logits -= np.log(np.exp(logits).sum(axis=1, keepdims=True))
-    return logits
+    chances = np.exp(logits)
+    followed = (chances.reshape(steps, 1, semitones, -1).sum(axis=3) @ hidden)[:, 0]
+    return logits, chances, np.c_[followed, hidden.max(axis=1)]
 
 
 def convolve(hidden: np.ndarray, taps: np.ndarray, bias: np.ndarray, reach: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.lead.evidence import HOP, PITCHES, SEMITONES, at_harmonics, gather_evidence
 from dsp.network import Weights, context_stack, sigmoid
-from dsp.pitch_grid import BLOCK_STEPS, convolve, log_softmax, pitches_near
+from dsp.pitch_grid import BLOCK_STEPS, convolve, pitches_near, vote
 
 WIDTH = 32  # channels at each semitone
 REACHES = (1, 2, 4, 1, 8, 3)  # steps that each convolution looks back and ahead
@@ -55,12 +55,8 @@ def _judge_piece(samples: np.ndarray, weights: Weights) -> Judgement:
             scene = context_stack(np.c_[hidden.max(axis=1), levels], weights, f"scenes.{SCENES.index(number)}")
             hidden += scene[:, None]
         convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
-    np.maximum(hidden, 0, out=hidden)
-    votes = hidden.reshape(-1, WIDTH) @ weights["vote.weight"].T + weights["vote.bias"]
-    logits = log_softmax(votes.reshape(len(hidden), -1))
-    chances = np.exp(logits)
-    followed = (chances.reshape(len(hidden), 1, SEMITONES, -1).sum(axis=3) @ hidden)[:, 0]
-    cues = np.c_[followed, hidden.max(axis=1), levels, movement_cues(chances)]
+    logits, chances, channels = vote(hidden, weights)
+    cues = np.c_[channels, levels, movement_cues(chances)]
     return Judgement(logits, *sigmoid(context_stack(cues, weights, "head")).T)
 
 

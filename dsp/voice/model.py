@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.network import Weights, context_stack, sigmoid
-from dsp.pitch_grid import BLOCK_STEPS, convolve, log_softmax, pitches_near
+from dsp.pitch_grid import BLOCK_STEPS, convolve, pitches_near, vote
 from dsp.voice.evidence import PITCHES, SEMITONES, STRIDE, Evidence, at_harmonics
 
 WIDTH = 24  # channels at each semitone
@@ -30,12 +30,8 @@ def judge(evidence: Evidence, weights: Weights) -> Judgement:
         if number == len(REACHES) // 2:
             hidden += context_stack(np.c_[hidden.max(axis=1), evidence.levels], weights, "scene")[:, None]
         convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
-    np.maximum(hidden, 0, out=hidden)
-    votes = hidden.reshape(-1, WIDTH) @ weights["vote.weight"].T + weights["vote.bias"]
-    logits = log_softmax(votes.reshape(len(hidden), -1))
-    chances = np.exp(logits)
-    followed = (chances.reshape(len(hidden), 1, SEMITONES, -1).sum(axis=3) @ hidden)[:, 0]
-    cues = np.c_[followed, hidden.max(axis=1), evidence.levels, movement_cues(chances)]
+    logits, chances, channels = vote(hidden, weights)
+    cues = np.c_[channels, evidence.levels, movement_cues(chances)]
     verdicts, frames = sigmoid(context_stack(cues, weights, "head")), len(evidence.loudness)
     voicing, onsets = (verdicts[:, first : first + STRIDE].ravel()[:frames] for first in (0, STRIDE))
     return Judgement(logits, voicing, onsets, float(verdicts[:, -1].mean()))
