@@ -25,7 +25,7 @@ class Manner(NamedTuple):
     leap_cost: float = 4.5  # the most that any move costs
 
 
-MANNERS = Manner(0.5, 0.4, 3), Manner(0.3, 0.25, 2, 1, 1.2)  # what is plain, and all that may be there
+MANNERS = Manner(0.5, 0.45, 3), Manner(0.35, 0.3, 3, 1, 1.2)  # what is plain, and all that may be there
 SURE_SINGING = 0.7
 INTERLUDE_SECONDS = 2.5  # this far from any singing, an instrument may have the tune
 ALONE_SECONDS = 1.5  # a note this far from every other is a stray
