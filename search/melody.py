@@ -11,7 +11,7 @@ MELODY_NOTE = np.dtype(
 )  # fmt: skip
 SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS = 0.04, 6.0
 FINDABLE_NOTES = 7
-NO_TICK, HEARD_TRUST = -1, 1.0
+NO_TICK = -1
 FINAL_GAP_SECONDS = 0.5  # the least that the last note of a line counts as
 
 
@@ -25,7 +25,7 @@ def heard_melody(readings: Sequence[np.ndarray]) -> np.ndarray:
     for number, notes in enumerate(own for own in readings if len(own) >= FINDABLE_NOTES):
         lines.append(line := np.zeros(len(notes), MELODY_NOTE))
         line["start"], line["seconds"], line["pitch"] = notes["start"], notes["seconds"], np.round(notes["pitch"])
-        line["tick"], line["trust"], line["line"] = NO_TICK, HEARD_TRUST, number
+        line["tick"], line["trust"], line["line"] = NO_TICK, 1, number
     return np.concatenate(lines)
 
 

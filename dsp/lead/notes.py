@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from dsp.lead.evidence import PITCHES, STEP_SECONDS, STEPS_PER_SEMITONE
 from dsp.lead.model import Judgement, judge
@@ -18,14 +18,12 @@ class Manner(NamedTuple):
 
     voicing: float  # the least chance that the lead sounds
     onset: float  # and that a note opens
-    least_steps: int  # of sound in a note
-    played: float = 0.0  # how far a line that sounds like an instrument counts, near singing
-    slide: float = 99  # semitones of change that open a note with no onset
-    glide_cost: float = 0.5  # for each semitone that the pitch moves in a step
-    leap_cost: float = 4.5  # the most that any move costs
+    played: float  # how far a line that sounds like an instrument counts, near singing
 
 
-MANNERS = Manner(0.5, 0.45, 3), Manner(0.35, 0.3, 3, 1, 1.2)  # what is plain, and all that may be there
+MANNERS = Manner(0.5, 0.45, 0.6), Manner(0.25, 0.2, 1)  # what is plain, and all that may be there
+LEAST_STEPS = 3  # of sound in a note
+GLIDE_COST, LEAP_COST = 0.5, 4.5  # for each semitone that the pitch moves in a step; the most that any move costs
 SURE_SINGING = 0.7
 INTERLUDE_SECONDS = 2.5  # this far from any singing, an instrument may have the tune
 ALONE_SECONDS = 1.5  # a note this far from every other is a stray
@@ -41,18 +39,15 @@ def read_notes(judgement: Judgement, manner: Manner) -> np.ndarray:
     log_chances, sung, led, onsets = judgement
     is_song = maximum_filter1d(sung, 2 * round(INTERLUDE_SECONDS / STEP_SECONDS) + 1) > SURE_SINGING
     voicing = np.where(is_song, sung + manner.played * np.maximum(led - sung, 0), led)
-    path = best_path(log_chances * voicing[:, None], manner.glide_cost / STEPS_PER_SEMITONE, manner.leap_cost)
+    path = best_path(log_chances * voicing[:, None], GLIDE_COST / STEPS_PER_SEMITONE, LEAP_COST)
     pitches, clarity = pitches_near(np.exp(log_chances), path, PITCHES)
     voiced = voicing > manner.voicing
     opens = (onsets == maximum_filter1d(onsets, 5)) & (onsets > manner.onset)
-    steady = median_filter(pitches, 5, mode="nearest")
-    slides = np.abs(np.roll(steady, -2) - np.roll(steady, 2)) * minimum_filter1d(voiced, 7)
-    opens |= (slides == maximum_filter1d(slides, 5)) & (slides > manner.slide) & ~maximum_filter1d(opens, 7)
     returns = voiced & ~np.convolve(voiced, [0, 1, 1, 1])[: len(voiced)].astype(bool)
     opens |= returns & ~maximum_filter1d(opens, 5)
     weights, rows = voicing * clarity * voiced, []
     for first, last in itertools.pairwise([*np.flatnonzero(opens), len(opens)]):
-        if len(sounding := np.flatnonzero(voiced[first:last])) >= manner.least_steps:
+        if len(sounding := np.flatnonzero(voiced[first:last])) >= LEAST_STEPS:
             pitch, _ = note_pitch(pitches[first:last].repeat(2), weights[first:last].repeat(2))
             rows.append((first * STEP_SECONDS, (sounding[-1] + 1) * STEP_SECONDS, pitch, onsets[first]))
     return _in_tune(_without_strays(np.array(rows, NOTE)))
