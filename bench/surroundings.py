@@ -10,7 +10,7 @@ import numpy as np
 from bench.common import HUMLINE, held_out, is_right, percent, real_catalog, release, report, song_folders
 from dsp import RATE
 from dsp.sound.files import write_wav
-from dsp.sound.phone_line import band_limit, mix, over_line, rms
+from dsp.sound.phone_line import band_limit, over_line, rms
 from dsp.sound.rooms import in_room
 from midi_library.catalog import Catalog
 from playback.surroundings import in_surroundings
@@ -25,7 +25,7 @@ def conditions(around: Surroundings, rng: np.random.Generator) -> dict[str, Call
     def over(kind: str, decibels: float) -> Callable[[np.ndarray], np.ndarray]:
         def mixed(hum: np.ndarray) -> np.ndarray:
             behind = around.piece(kind, len(hum) + 2 * RATE, rng)
-            return np.pad(hum, RATE) + behind * rms(hum) * 10 ** (-decibels / 20)
+            return np.pad(hum, RATE) + behind * rms(band_limit(hum)) * 10 ** (-decibels / 20)
 
         return mixed
 
@@ -33,7 +33,8 @@ def conditions(around: Surroundings, rng: np.random.Generator) -> dict[str, Call
         return in_room(np.pad(hum, (0, RATE)), rng.uniform(0.4, 0.7), rng.uniform(-8, -2), rng)
 
     def handset(hum: np.ndarray) -> np.ndarray:
-        return through_amr(through_rnnoise(mix(room(hum), around.piece("places", len(hum) + RATE, rng), 10)), 0)
+        """The suppressor is in the phone, so it hears the voice before the line takes its bass."""
+        return through_amr(band_limit(through_rnnoise(over("places", 10)(room(hum)))), 0)
 
     return {
         "quiet": lambda hum: hum,
@@ -44,7 +45,9 @@ def conditions(around: Surroundings, rng: np.random.Generator) -> dict[str, Call
         "music, 10 dB": over("music", 10),
         "music, 5 dB": over("music", 5),
         "handset": handset,
-        "words first": lambda hum: np.r_[around.piece("talk", 5 * RATE // 2, rng) * rms(hum), np.zeros(2400), hum],
+        "words first": lambda hum: np.r_[
+            around.piece("talk", 5 * RATE // 2, rng) * rms(band_limit(hum)), np.zeros(2400), hum
+        ],
         "4 s": lambda hum: in_surroundings(hum, "short", rng),
     }
 
@@ -52,7 +55,7 @@ def conditions(around: Surroundings, rng: np.random.Generator) -> dict[str, Call
 def accuracy(catalog: Catalog, hums: Hums, around: Surroundings) -> None:
     rng = np.random.default_rng(0)
     for name, change in conditions(around, rng).items():
-        answers = [catalog.search(over_line(change(band_limit(hum)), "landline", rng), 1) for _, hum in hums]
+        answers = [catalog.search(over_line(change(hum), "landline", rng), 1) for _, hum in hums]
         right = np.array(
             [any(is_right(take, h.source) for h in a.hits) for (take, _), a in zip(hums, answers, strict=True)]
         )

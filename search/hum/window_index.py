@@ -10,7 +10,7 @@ from dsp.kernel import kernel, usable_cores
 from dsp.network import Weights
 from search.hum.cells import BLOCK, CODE_SCALE, DIMENSIONS, QUERY_SCALE, cell_count, nearest_cells, to_blocks, to_codes
 from search.hum.effort import Effort
-from search.hum.windows import draw, encode, song_windows
+from search.hum.windows import SONG_WINDOW_NOTES, draw, encode, song_windows
 from search.matcher import Arrays, Shard
 
 FILING_GROUPS = 2  # groups tried when a window is filed: more finds a slightly better cell, and slows an import
@@ -29,7 +29,7 @@ class Neighbours(NamedTuple):
 
 def build_index(lines: Arrays, weights: Weights) -> Arrays:
     pitches, gaps = lines["pitches"], lines["gaps"]
-    windows = song_windows(pitches, gaps, lines["line_edges"], lines["line_songs"])
+    windows = _thinned(song_windows(pitches, gaps, lines["line_edges"], lines["line_songs"]), lines)
     certain = np.ones(len(gaps), np.float32)
     codes, cells = np.empty((len(windows), DIMENSIONS), np.int8), np.empty(len(windows), np.int32)
 
@@ -46,6 +46,12 @@ def build_index(lines: Arrays, weights: Weights) -> Arrays:
         "window_notes": windows[order, 0].astype(np.int32),
         "cell_edges": np.append(0, np.cumsum(np.bincount(cells, minlength=cell_count(weights)))).astype(np.int32),
     }
+
+
+def _thinned(windows: np.ndarray, lines: Arrays) -> np.ndarray:
+    """A recording's readings overlap and seldom repeat exactly, so its notes take the two lengths of window in turn."""
+    is_heard = np.repeat(lines["line_heard"], np.diff(lines["line_edges"]))[windows[:, 0]]
+    return np.asarray(windows[~is_heard | (windows[:, 0] % 2 == (windows[:, 1] == SONG_WINDOW_NOTES[0]))])
 
 
 def find_neighbours(vectors: np.ndarray, shards: Sequence[Shard], weights: Weights, effort: Effort) -> Neighbours:

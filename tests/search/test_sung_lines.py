@@ -39,10 +39,11 @@ def records(tmp_path_factory):
 
 @pytest.mark.parametrize("seed", [*SUNG, PLAYED])
 def test_a_hum_finds_the_recording_and_the_phrase(records, seed):
-    answer = records[0].search(hum(written(seed), 30, 24), 3)
+    first = 30 + int(np.flatnonzero(np.diff(written(seed)["pitch"][29:]))[0])  # a slurred repeat cannot be heard
+    answer = records[0].search(hum(written(seed), first, 24), 3)
     hit = answer.hits[0]
     assert (answer.status, hit.title, hit.via, hit.start_tick) == ("match", f"Tide {seed}", "hum", None)
-    assert hit.start_seconds == pytest.approx(written(seed)["start"][30], abs=0.3)
+    assert hit.start_seconds == pytest.approx(written(seed)["start"][first], abs=0.3)
 
 
 def test_another_tune_is_no_match(records):
