@@ -82,7 +82,7 @@ def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
             calls=calls,
             at_once=SOAK_LINES - 6,
             seconds=(0, 1),
-            rate=50,
+            rate=20,
             lingering=16,
         )
         footprints = []

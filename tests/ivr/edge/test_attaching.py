@@ -1,10 +1,13 @@
 """More than four lines, and more than one machine, with the real Kamailio and SIPp."""
 
 import os
+import re
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from socketserver import DatagramRequestHandler, UDPServer
+from threading import Thread
 
 import pytest
 
@@ -45,6 +48,31 @@ def test_tcp_and_tls_reach_the_workers_behind_kamailio(serve, requests, tls):
         calls = [service.call("--hum", requests[0].file, "--srtp", uri=uri) for uri in uris]
         assert [call()["ended_by"] for call in calls] == ["service"] * 2
         assert [record["hits"][0]["id"] for record in service.records(2)] == [requests[0].song_id] * 2
+
+
+@pytest.mark.parametrize(("count", "tried"), [(16, 16), (34, 30)])
+def test_a_call_tries_many_full_targets_and_is_then_refused_properly(serve, count, tried):
+    invited = set()
+
+    class Full(DatagramRequestHandler):
+        def handle(self):
+            request = self.packet.decode()
+            if request.startswith("INVITE"):
+                invited.add(self.server)
+            if not request.startswith("ACK"):
+                kept = "".join(re.findall(r"(?m)^(?:Via|From|To|Call-ID|CSeq): .*\n", request))
+                status = "486 Busy Here" if request.startswith("INVITE") else "200 OK"
+                self.wfile.write(f"SIP/2.0 {status}\r\n{kept}Content-Length: 0\r\n\r\n".encode())
+
+    with ExitStack() as running:
+        hosts = [running.enter_context(UDPServer(("127.0.0.1", 0), Full)) for _ in range(count)]
+        for host in hosts:
+            Thread(target=host.serve_forever, args=(0.05,), daemon=True).start()
+            running.callback(host.shutdown)
+        front = running.enter_context(serve(*(Address(*host.server_address) for host in hosts), command="front"))
+        with RawPhone(front.address) as phone:
+            assert (phone.invite(), len(invited)) == (486, tried)
+        eventually(lambda: "event=refused reason=busy" in front.log)
 
 
 def test_two_hosts_behind_one_front_and_one_is_killed_under_load(serve, requests, tmp_path):
