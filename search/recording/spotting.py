@@ -12,11 +12,11 @@ from search.matcher import Shard
 from search.recording.under_speech import find_glimpses
 
 WINDOW_SECONDS, STEP_SECONDS = 12, 4
-LEAST_ODDS = 0.0
+LEAST_ODDS = 2.2  # as sure as a match
 JOINED_SECONDS = 6.0  # speech can cover the music for this long without ending a stretch
 EDGE_SECONDS = 0.3  # music is only heard in holes, so it began a little before the first and ends after the last
 LEAST_SECONDS = 3.0
-TOLL_SHARE = 0.1  # of the usual evidence, paid by each frame, so that a stretch does not run on through bare speech
+TOLL_SHARE = 0.4  # of the usual evidence, paid by each frame, so that a stretch does not run on through bare speech
 
 
 class Stretch(NamedTuple):
