@@ -8,7 +8,7 @@ from dsp.network import Weights, dense_stack, load_weights
 from midi_library.errors import RefusedError
 from midi_library.midi import smf
 from midi_library.midi.part_features import part_features
-from midi_library.midi.parts import Part, split_parts
+from midi_library.midi.parts import Part, split_parts, top_line
 from midi_library.midi.score import Score
 from search.melody import MELODY_NOTE
 
@@ -20,6 +20,7 @@ LYRIC_BONUS = 8.0  # for a part that starts a note on every syllable and nowhere
 LYRIC_SLACK_SECONDS = 0.07
 MOST_LINES = 3
 LEAST_TRUST = 0.02  # lower finds more riffs, and grows the index
+BENT_SHARE, UNBENT_TRUST = 0.03, 0.5  # with this many of its notes bent, a tune is also searched as written
 HANDOVER_SECONDS = 3.0  # a rest this long in the tune may be another part's turn
 
 
@@ -42,7 +43,8 @@ def choose_melody(score: Score, syllable_seconds: np.ndarray, channel: int | Non
         odds[chosen] += odds.max() - odds[chosen].max() + 3
     trust = np.exp(odds - odds.max()) / np.exp(odds - odds.max()).sum()
     ranked = [(parts[n].line, float(trust[n])) for n in np.argsort(-trust, kind="stable")]
-    return np.concatenate([_as_melody(line, chance, n) for n, (line, chance) in enumerate(_lines(ranked))])
+    lines = _lines(ranked) + [(line, UNBENT_TRUST * ranked[0][1]) for line in _unbent(parts[trust.argmax()])]
+    return np.concatenate([_as_melody(line, chance, n) for n, (line, chance) in enumerate(lines)])
 
 
 def musical_odds(features: np.ndarray, weights: Weights) -> np.ndarray:
@@ -102,6 +104,13 @@ def _lines(ranked: list[tuple[np.ndarray, float]]) -> list[tuple[np.ndarray, flo
     if len(relay) >= len(ranked[0][0]) + 8:
         lines.append((relay, max(LEAST_TRUST, ranked[1][1])))
     return lines
+
+
+def _unbent(part: Part) -> list[np.ndarray]:
+    """A bend may be the tune or an ornament that people leave out. Keys that make no tune alone are no use."""
+    written = top_line(part.notes)
+    sounding = part.line["pitch"].take(np.searchsorted(part.line["start"], written["start"]), mode="clip")
+    return [written] if np.mean(sounding != written["pitch"]) >= BENT_SHARE and len(set(written["pitch"])) > 3 else []
 
 
 def _as_melody(line: np.ndarray, trust: float, number: int) -> np.ndarray:

@@ -76,3 +76,18 @@ def test_a_hymns_tune_is_the_soprano_unless_it_says_otherwise(program, named, vo
     ]
     tracks = [part(own, 3 - n, program, named if n == voice else None) for n, own in enumerate(voices)]
     assert first_line(*tracks[::-1]) == [pitch for pitch, _ in voices[voice]]
+
+
+def test_a_tune_with_bent_ornaments_is_searched_both_as_it_sounds_and_as_written():
+    track = []
+    for n, pitch in enumerate(PITCHES):
+        track += [
+            mido.Message("pitchwheel", pitch=8191 * (n % 6 == 0)),
+            mido.Message("note_on", note=pitch, velocity=80),
+            mido.Message("note_off", note=pitch, time=480),
+        ]
+    melody = read_song(midi(track)).melody
+    assert [melody["pitch"][melody["line"] == n].tolist() for n in (0, 1)] == [
+        [pitch + 2 * (n % 6 == 0) for n, pitch in enumerate(PITCHES)],
+        PITCHES,
+    ]
