@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from ivr import ServiceError, logs
 
-START_SECONDS, STOP_SECONDS = 15, 3
+START_SECONDS, STOP_SECONDS = 90, 3  # with TLS, Kamailio takes over 15 s to start on a busy machine
 MOST_COMPLAINTS_A_MINUTE = 10
 
 
@@ -52,7 +52,7 @@ class Program:
                 self.stop(0)
                 reader.join(1)
                 raise ServiceError(
-                    f"{self.name} did not start: {self._complaints[0][1] if self._complaints else 'no reason given'}"
+                    f"{self.name} did not start: {self._complaints[0][1] if self._complaints else 'it never answered'}"
                 )
 
     def stop(self, seconds: float = STOP_SECONDS) -> None:
