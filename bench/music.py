@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from bench.common import percent, report
+from bench.padding import SONG_SECONDS, shard_of
 from dsp import RATE
 from dsp.music.chorus import find_sections
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
@@ -25,11 +26,7 @@ from search.matcher import Matcher, Ranking, Shard
 from search.query import Query
 from search.sightings import ranking_of
 
-SONGS, SONG_SECONDS = 20, 240
-
-
-def shard_of(matcher: Matcher, features: Sequence[np.ndarray]) -> list[Shard]:
-    return [Shard(matcher.build(features), np.arange(len(features)), np.ones(len(features), bool))]
+SONGS = 20
 
 
 def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, list[int]]:
@@ -52,7 +49,7 @@ def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
     ]
     for songs in 7_000, 100_000:
         padding = rng.integers(256, size=(songs - len(real), int(SONG_SECONDS / FRAME_SECONDS), 3), dtype=np.uint8)
-        shards, found = shard_of(FINGERPRINTS, [*real, *padding]), {}
+        shards, found = [shard_of(FINGERPRINTS, [*real, *padding].__getitem__, range(songs))], {}
         for line in "mobile", "landline":
             queries = [fingerprint(over_line(excerpt, line, rng), PHASES) for _, excerpt in excerpts]
             milliseconds, answers = measure([partial(looked_up, codes, shards) for codes in queries])
@@ -74,7 +71,7 @@ def growth(matcher: Matcher, features: list[np.ndarray], queries: list[np.ndarra
         return matcher.rank(Query(samples), shards, 5)
 
     for copies in 5, 50, 250:
-        shards = shard_of(matcher, features * copies)
+        shards = [shard_of(matcher, (features * copies).__getitem__, range(len(features) * copies))]
         milliseconds, _ = measure([partial(search, query, shards) for query in queries])
         size = sum(array.nbytes for array in shards[0].arrays.values()) / (hours * copies * 3600 / SONG_SECONDS) / 1000
         report(
