@@ -1,4 +1,4 @@
-"""SIPp callers humming real hums at a 32-line service: under load, with packets lost, for thousands of calls, and
+"""SIPp callers humming real hums at a 64-line service: under load, with packets lost, for thousands of calls, and
 while its processes are being killed.
 
 It runs in a network namespace of its own, where packets can be dropped.
@@ -24,7 +24,7 @@ from bench.sipp import answered_calls, run_sipp
 from dsp import RATE
 from scripts.training.corpus import Take, arguments
 
-LINES, SOAK_LINES = 32, 64
+LINES = 64
 CHAOS_CALLS = 400
 HUM_CALL_SECONDS = 24.0  # the greeting, the longest hum and the start of its answer
 Hums = list[tuple[Take, np.ndarray]]
@@ -34,16 +34,25 @@ def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path
     with serving(data, LINES) as service:
         seconds = HUM_CALL_SECONDS, HUM_CALL_SECONDS
         _, failed = run_sipp(
-            ADDRESS, [hum for _, hum in hums], scratch, calls=len(hums), at_once=LINES, seconds=seconds, rate=2
+            ADDRESS,
+            [hum for _, hum in hums],
+            scratch,
+            calls=len(hums),
+            at_once=LINES,
+            seconds=seconds,
+            rate=LINES / HUM_CALL_SECONDS,
         )
-        records, late = service.records(), service.metric("late_frames") / service.metric("frames")
+        records, late, frames = service.records(), service.metric("late_frames"), service.metric("frames")
+        megabytes = footprint(service.pid)[0]
     played = {int(re.findall(r"hum(\d+)-", record.caller)[0]): record.hits[0] for record in records if record.hits}
     right = [n in played and is_right(take, played[n].source) for n, (take, _) in enumerate(hums)]
-    waits = (
-        np.percentile([record.wait_ms for record in records if record.wait_ms is not None], (50, 95)).round().tolist()
-    )
-    figures = {"right": percent(right), "right_from_the_whole_file": percent(whole), "wait_ms_median_95th": waits}
-    report(name, calls=len(hums), failed=failed, **figures, late_frames_percent=round(100 * late, 3))
+    waits = {
+        f"{outcome}_wait_ms_median_95th": np.percentile(own, (50, 95)).round().tolist()
+        for outcome in ("match", "unsure")
+        if (own := [record.wait_ms for record in records if record.outcome == outcome and record.wait_ms is not None])
+    }
+    figures = {"right": percent(right), "right_from_the_whole_file": percent(whole), **waits}
+    report(name, calls=len(hums), failed=failed, **figures, frames=frames, late_frames=late, megabytes=megabytes)
 
 
 def chaos(data: Path, hums: Hums, whole: list[bool], scratch: Path, lines: int = 16) -> None:
@@ -71,7 +80,7 @@ def chaos(data: Path, hums: Hums, whole: list[bool], scratch: Path, lines: int =
 
 
 def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
-    with serving(data, SOAK_LINES, dialogue_excerpt_seconds=2) as service, ThreadPoolExecutor(1) as pool:
+    with serving(data, LINES, dialogue_excerpt_seconds=2) as service, ThreadPoolExecutor(1) as pool:
         # Some calls last long enough for a song. SIPp redials at once, so a few lines are left free.
         short = [hum[: 6 * RATE] for _, hum in hums[::4]]
         load = pool.submit(
@@ -80,7 +89,7 @@ def soak(data: Path, hums: Hums, calls: int, scratch: Path) -> None:
             short,
             scratch,
             calls=calls,
-            at_once=SOAK_LINES - 6,
+            at_once=LINES - 6,
             seconds=(0, 1),
             rate=20,
             lingering=16,
@@ -119,7 +128,7 @@ def main() -> None:
         for hum, a in zip(hums, answers, strict=True)
     ]
     if args.only in (None, "load"):
-        accuracy("32 calls at once", catalog.folder, hums, whole, scratch)
+        accuracy(f"{LINES} calls at once", catalog.folder, hums, whole, scratch)
     if args.only in (None, "soak"):
         soak(catalog.folder, hums, args.calls, scratch)
     if args.only in (None, "chaos"):

@@ -1,15 +1,21 @@
 """Accuracy and calibration on held-out real hums, beside the SoundCompass baseline. Draws `docs/ranks.png`."""
 
+from pathlib import Path
+
 import numpy as np
 
 from bench.common import held_out, is_right, percent, real_catalog, report
+from dsp.sound.phone_line import over_line
 from humline.evaluation import DEEPEST_RANK, LineResult
 from humline.plots.ranks import plot_ranks
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
-from scripts.training.corpus import ROOT, Take, arguments, unpacked
+from playback.voice import hum_melody
+from scripts.training.corpus import ROOT, Take, arguments, stem_of, unpacked
+from search.melody import lines_of
 
 CASES = [
+    ("made-up", "small", "landline"),
     *((hums, "small", line) for line in ("landline", "mobile", "street") for hums in ("mir-qbsh", "ioacas")),
     *((hums, "large", "landline") for hums in ("mir-qbsh", "ioacas")),
     ("kth", "arrangements", "landline"),
@@ -28,6 +34,17 @@ def score(catalog: Catalog, hums: list[tuple[Take, np.ndarray]], method: str) ->
     return result, chances
 
 
+def made_up(catalog: Catalog, count: int = 300) -> list[tuple[Take, np.ndarray]]:
+    """The made-up voice on "ta-ta", for 12 s from anywhere in the first half of a song, over a landline."""
+    rng, hums = np.random.default_rng(0), []
+    for song_id in rng.choice(catalog.store.ids(), count, replace=False).tolist():
+        tune, source = lines_of(catalog.store.melody(song_id))[0], Path(catalog.store.song(song_id).source)
+        notes = tune[rng.integers(len(tune) // 2) :]
+        sound = hum_melody(notes[notes["start"] < notes["start"][0] + 12], rng)
+        hums.append((Take("made-up", source, (stem_of(source),), None), over_line(sound, "landline", rng)))
+    return hums
+
+
 def calibration(name: str, runs: list[tuple[LineResult, list[float]]]) -> None:
     right = np.concatenate([np.array(run.ranks) == 1 for run, _ in runs])
     chances = np.concatenate([own for _, own in runs])
@@ -40,14 +57,14 @@ def calibration(name: str, runs: list[tuple[LineResult, list[float]]]) -> None:
 
 def main() -> None:
     args = arguments(__doc__).parse_args()
-    catalogs, curves = {name: real_catalog(args.data, args.work, name) for _, name, _ in CASES[5:]}, {}
+    catalogs, curves = {name: real_catalog(args.data, args.work, name) for _, name, _ in CASES[6:]}, {}
     for collection, name, line in CASES:
-        hums = held_out(args.data, collection, line)
+        hums = made_up(catalogs[name]) if collection == "made-up" else held_out(args.data, collection, line)
         for method in ("tuned", "soundcompass") if (name, line) == ("small", "landline") else ("tuned",):
             result, _ = score(catalogs[name], hums, method)
             figures = {key: value for key, value in result.fields().items() if key not in ("line", "curve", "missed")}
             report("accuracy", collection=collection, catalog=name, line=line, method=method, **figures)
-            if (name, line) == ("small", "landline"):
+            if (name, line) == ("small", "landline") and collection != "made-up":
                 curves[f"{collection}, {method}"] = result.curve()
     plot_ranks(curves, ROOT / "docs" / "ranks.png")
 

@@ -1,6 +1,6 @@
-"""How the matchers of fingerprints and of arrangements grow with the catalog, and what a chorus costs.
+"""How the matcher of fingerprints grows with the catalog, and what a chorus costs.
 
-Real songs, rendered from the `arrangements` set, are padded with random fingerprints or with copies of themselves.
+Real songs, rendered from the `arrangements` set, are padded with random fingerprints.
 """
 
 import time
@@ -15,14 +15,13 @@ from bench.padding import SONG_SECONDS, shard_of
 from dsp import RATE
 from dsp.music.chorus import find_sections
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, fingerprint
-from dsp.music.harmony import slices_of_sound
 from dsp.music.song_frames import frames_of_sound
 from dsp.sound.phone_line import over_line
 from midi_library.midi.score import read_score
 from scripts.training.corpus import arguments, unpacked
 from scripts.training.rendering import rendered
-from search.identify import ARRANGEMENTS, FINGERPRINTS
-from search.matcher import Matcher, Ranking, Shard
+from search.identify import FINGERPRINTS
+from search.matcher import Ranking, Shard
 from search.query import Query
 from search.sightings import ranking_of
 
@@ -66,22 +65,6 @@ def fingerprints(sounds: list[np.ndarray], rng: np.random.Generator) -> None:
         )
 
 
-def growth(matcher: Matcher, features: list[np.ndarray], queries: list[np.ndarray], hours: float) -> None:
-    def search(samples: np.ndarray, shards: list[Shard]) -> Ranking:
-        return matcher.rank(Query(samples), shards, 5)
-
-    for copies in 5, 50, 250:
-        shards = [shard_of(matcher, (features * copies).__getitem__, range(len(features) * copies))]
-        milliseconds, _ = measure([partial(search, query, shards) for query in queries])
-        size = sum(array.nbytes for array in shards[0].arrays.values()) / (hours * copies * 3600 / SONG_SECONDS) / 1000
-        report(
-            matcher.name,
-            songs=round(hours * copies * 3600 / SONG_SECONDS),
-            ms=milliseconds,
-            kilobytes_a_song=round(size),
-        )
-
-
 def choruses(sounds: list[np.ndarray]) -> None:
     hour = np.resize(np.concatenate(sounds), 3600 * RATE)
     find_sections(frames_of_sound(sounds[0]))
@@ -96,13 +79,8 @@ def main() -> None:
     args = arguments(__doc__).parse_args()
     rng = np.random.default_rng(0)
     files = sorted((unpacked(args.data / "arrangements.tar.xz", args.work) / "a").glob("v*"))
-    sounds = [rendered(read_score(path.read_bytes())) for path in files[: SONGS + 2]]
-    queries = [
-        over_line(sound[start * RATE :][: 15 * RATE], "landline", rng) for sound in sounds[SONGS:] for start in (20, 50)
-    ]
-    sounds, hours = sounds[:SONGS], sum(map(len, sounds[:SONGS])) / RATE / 3600
+    sounds = [rendered(read_score(path.read_bytes())) for path in files[:SONGS]]
     fingerprints(sounds, rng)
-    growth(ARRANGEMENTS, [slices_of_sound(sound) for sound in sounds], queries, hours)
     choruses(sounds)
 
 

@@ -1,102 +1,74 @@
-"""The search at 20,000 songs against an exhaustive scan with the same costs, and against itself at 200,000 songs."""
+"""The search among 19,000 songs against a scan with the same costs, and the first search after an install."""
 
+import os
+import subprocess
+import tempfile
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from bench.common import held_out, is_right, percent, real_catalog, report, start
+from bench.common import HUMLINE, held_out, is_right, percent, real_catalog, release, report
 from dsp.sound.files import write_wav
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from midi_library.catalog import Catalog
-from midi_library.storage.shard_file import read_shard, write_shard
-from scripts.training.corpus import arguments
+from scripts.training.corpus import ROOT, Take, arguments
 from search.hum.effort import SCAN
 from search.hum.matcher import Humming
-from search.matcher import Ranking, Shard
-from search.query import Query
-
-COPIES = 10
 
 
-def varied(melody: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Another tune in the same style: the rhythm of a real one, with its steps turned over or moved along."""
-    other, steps = melody.copy(), np.diff(melody["pitch"].astype(int), prepend=melody["pitch"][0])
-    steps = np.roll(steps[:: rng.choice((-1, 1))], rng.integers(1, len(steps) + 1)) * rng.choice((-1, 1))
-    heights = np.cumsum(steps)
-    other["pitch"] = np.clip(66 + heights - int(np.median(heights)), 0, 127)
-    return other
+def against_a_scan(catalog: Catalog, sounds: list[tuple[Take, np.ndarray]]) -> None:
+    shards, hums = catalog.indexes["tuned"].shards(), [hear(samples) for _, samples in sounds]
+    sizes = {
+        name: round(index.size_bytes() / catalog.store.count() / 1000, 1) for name, index in catalog.indexes.items()
+    }
+    report("index", songs=catalog.store.count(), kilobytes_a_song=sizes)
 
-
-def padding(catalog: Catalog, work: Path) -> list[Shard]:
-    """Nine varied copies of the catalog, in shards like its own. Their song IDs are negative."""
-    matcher, shards = Humming(), []
-    for copy in range(1, COPIES):
-        for number, song_ids in enumerate(shard.song_ids[shard.live] for shard in catalog.indexes["tuned"].shards()):
-            (folder := work / f"padding-{copy}-{number}").mkdir(exist_ok=True)
-            while not (
-                arrays := next(filter(None, (read_shard(p, matcher.signature) for p in folder.iterdir())), None)
-            ):
-                rng = np.random.default_rng([copy, number])
-                write_shard(
-                    folder,
-                    matcher.signature,
-                    matcher.build([varied(catalog.store.melody(int(n)), rng) for n in song_ids]),
-                )
-            shards.append(Shard(arrays, -copy * 10**6 - song_ids, np.ones(len(song_ids), bool)))
-    return shards
-
-
-def main() -> None:
-    args = arguments(__doc__).parse_args()
-    catalog = real_catalog(args.data, args.work, "large")
-    shards, songs = catalog.indexes["tuned"].shards(), catalog.store.count()
-    report(
-        "index",
-        songs=songs,
-        kilobytes_a_song=round(sum(index.size_bytes() for index in catalog.indexes.values()) / songs / 1000, 1),
-    )
-    sounds = held_out(args.data, "mir-qbsh", "landline", 6) + held_out(args.data, "ioacas", "landline", 3)
-
-    def measure(searches: Sequence[Callable[[], Ranking]]) -> tuple[float, float]:
+    def measure(matcher: Humming) -> tuple[float, float]:
         """(milliseconds of CPU a query, top-1)."""
         began = time.process_time()
-        firsts = [search().candidates[:1] for search in searches]
-        milliseconds = 1000 * (time.process_time() - began) / len(searches)
-        sources = [
-            catalog.store.song(first[0].song_id).source if first and first[0].song_id > 0 else "" for first in firsts
-        ]
-        return round(milliseconds, 1), percent(
-            [is_right(sound[0], source) for sound, source in zip(sounds, sources, strict=True)]
-        )
+        firsts = [matcher.rank_hum(hum, shards, 5).candidates[:1] for hum in hums]
+        milliseconds = 1000 * (time.process_time() - began) / len(hums)
+        sources = [catalog.store.song(first[0].song_id).source if first else "" for first in firsts]
+        return round(milliseconds, 1), percent([is_right(own[0], s) for own, s in zip(sounds, sources, strict=True)])
 
-    hums, everything = [hear(samples) for _, samples in sounds], shards + padding(catalog, args.work)
-    for hum in hums:  # so that no measurement pays for loading
-        Humming().rank_hum(hum, everything, 5)
-    indexed, scanned = (
-        measure([partial(matcher.rank_hum, hum, shards, 5) for hum in hums])
-        for matcher in (Humming(), Humming(efforts=(SCAN,)))
-    )
+    _, indexed, scanned = map(measure, (Humming(), Humming(), Humming(efforts=(SCAN,))))  # the first pays for loading
     report(
         "against a scan",
         hums=len(hums),
         index_ms_top1=indexed,
         scan_ms_top1=scanned,
-        ratio=round(scanned[0] / indexed[0], 1),
+        ratio=round(scanned[0] / indexed[0]),
     )
-    few, many = (
-        measure([partial(Humming().rank, Query(samples), own, 5) for _, samples in sounds])
-        for own in (shards, everything)
-    )
-    report("ten times the songs", ms_top1=few, tenfold_ms_top1=many, ratio=round(many[0] / few[0], 2))
 
-    write_wav(query := args.work / "query.wav", sounds[0][1])
-    began = time.monotonic()
-    for _ in range(5):
-        start(catalog.folder, "search", query).wait()
-    report("the command", seconds=round((time.monotonic() - began) / 5, 2))
+
+def first_use(work: Path, hum: np.ndarray) -> None:
+    """Adding the demo's tunes and searching them, with nothing compiled yet; then that search again."""
+    write_wav(query := work / "query.wav", hum)
+    seconds = np.zeros((2, 2, 3))
+    for turn, side in np.ndindex(2, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            env = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels", "HUMLINE_DATA": f"{folder}/data"}
+            for step, words in enumerate((["catalog", "add", "--demo"], *[["search", str(query)]] * 2)):
+                began = time.monotonic()
+                subprocess.run(
+                    [*HUMLINE, *words], cwd=(ROOT, release(work))[side], env=env, capture_output=True, check=True
+                )
+                seconds[turn, side, step] = time.monotonic() - began
+    now, before = seconds.mean(axis=0)
+    figures = {"add_search_again_seconds": now.round(1).tolist(), "in_the_release": before.round(1).tolist()}
+    report("first use", **figures, ratio=round(now[:2].sum() / before[:2].sum(), 2))
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--only", choices=("scan", "first"))
+    args = parser.parse_args()
+    sounds = held_out(args.data, "mir-qbsh", "landline", 6) + held_out(args.data, "ioacas", "landline", 3)
+    if args.only in (None, "scan"):
+        against_a_scan(real_catalog(args.data, args.work, "large"), sounds)
+    if args.only in (None, "first"):
+        first_use(args.work, sounds[0][1])
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ import numpy as np
 from bench.common import held_out, is_right, percent, real_catalog, report
 from dsp.sound.spectrum import HOP, frames, magnitudes, to_pitch
 from dsp.voice import soundcompass
-from dsp.voice.notes import Hum, hear
+from dsp.voice.hearing import hear
+from dsp.voice.notes import Hum
 from dsp.voice.onsets import Onsets
 from scripts.training.corpus import arguments
 from search.hum.costs import Costs

@@ -16,6 +16,7 @@ from midi_library.catalog import Catalog
 from playback.surroundings import in_surroundings
 from scripts.training.corpus import ROOT, Take, arguments
 from scripts.training.surroundings import Surroundings, through_amr, through_rnnoise
+from search.query import Query
 
 PLAYED = "match", "unsure"
 Hums = list[tuple[Take, np.ndarray]]
@@ -75,7 +76,7 @@ def two_tries(catalog: Catalog, hums: Hums) -> None:
         first = in_surroundings(hum, "short", rng)
         if (alone := catalog.search(first, 1)).status != "match":
             second = over_line(hum[len(first) :][: 4 * RATE], "landline", rng)
-            answers = alone, catalog.search(second, 1), catalog.search(second, 1, earlier=first)
+            answers = alone, catalog.search(second, 1), catalog.search(second, 1, earlier=Query(first))
             right = [any(is_right(take, hit.source) for hit in answer.hits) for answer in answers]
             rows.append([*right, answers[2].status == "match" and not right[2]])
     shares = map(percent, np.transpose(rows))

@@ -11,14 +11,13 @@ from typing import Any
 from numba import config, njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
 
 
 def kernel(**options: object) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit` with a cache. A kernel may not hash a string, since only the compiler links what that needs."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = njit(**options)(function)
+        dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         try:
             dispatcher._cache = _QuickCache(function)
         except RuntimeError:  # neither the installation nor the user's own cache folder can be written
@@ -47,14 +46,6 @@ class _QuickCache(FunctionCache):
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
         return None
-
-
-@intrinsic
-def _count_bits(_: Any, value: Any) -> Any:
-    return value(value), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
-
-
-bit_count: Any = _count_bits  # for use inside a kernel
 
 
 def usable_cores() -> int:

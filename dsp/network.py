@@ -32,11 +32,11 @@ def context_stack(inputs: np.ndarray, weights: Weights, name: str) -> np.ndarray
     hidden = np.maximum(inputs @ weights[f"{name}.first.weight"].T + weights[f"{name}.first.bias"], 0)
     layer = 0
     while f"{name}.layers.{layer}.weight" in weights:
-        kernel, reach = weights[f"{name}.layers.{layer}.weight"], 2**layer
-        change = hidden @ kernel[:, :, 1].T + weights[f"{name}.layers.{layer}.bias"]
-        change[reach:] += hidden[:-reach] @ kernel[:, :, 0].T
-        change[:-reach] += hidden[reach:] @ kernel[:, :, 2].T
-        hidden = hidden + np.maximum(change, 0)
+        kernel, reach = weights[f"{name}.layers.{layer}.weight"].T.copy(), 2**layer
+        change = hidden @ kernel[1] + weights[f"{name}.layers.{layer}.bias"]
+        change[reach:] += hidden[:-reach] @ kernel[0]
+        change[:-reach] += hidden[reach:] @ kernel[2]
+        hidden += np.maximum(change, 0, out=change)
         layer += 1
     return hidden @ weights[f"{name}.last.weight"].T + weights[f"{name}.last.bias"]
 

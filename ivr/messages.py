@@ -109,17 +109,29 @@ class Drain(NamedTuple):
     seconds: float
 
 
-class Find(NamedTuple):
-    """Search for this 16-bit sound. The reply is an `Answer`."""
+class Listened(NamedTuple):
+    """What a caller has sent since the service began to listen. It grows from job to job."""
 
-    sound: bytes
-    earlier: bytes = b""  # the caller's try before it
+    opened: int  # the frame of the call with which it begins
+    pcm: bytes
+    start: int  # the sample from which on the job is about it
+
+    @property
+    def wanted(self) -> bytes:
+        return self.pcm[2 * self.start :]
+
+
+class Find(NamedTuple):
+    """Search for this sound. The reply is an `Answer`."""
+
+    sound: Listened
+    earlier: Listened | None = None  # the caller's try before it
 
 
 class Hear(NamedTuple):
-    """Say when someone sang in this 16-bit sound. The reply is `Sung`."""
+    """Say when someone sang in this sound. The reply is `Sung`."""
 
-    sound: bytes
+    sound: Listened
 
 
 class Sung(NamedTuple):

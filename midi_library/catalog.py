@@ -111,25 +111,25 @@ class Catalog:
 
     def search(
         self,
-        samples: np.ndarray,
+        sound: np.ndarray | Query,
         top: int,
         method: str = HUMMING.name,
         *,
-        earlier: np.ndarray | None = None,
+        earlier: Query | None = None,
         wait: bool = True,
     ) -> Answer:
-        """`samples` is mono sound at `dsp.RATE`, `earlier` the caller's last try. See `Index.shards` for `wait`."""
+        """`sound` is mono at `dsp.RATE`, and `earlier` the caller's last try. See `Index.shards` for `wait`."""
 
         def shards_of(matcher: Matcher) -> list[Shard]:
             return self.indexes[matcher.name].shards(wait=wait)
 
-        query, room = Query(samples), top + VERSIONS_ROOM
+        query, room = sound if isinstance(sound, Query) else Query(sound), top + VERSIONS_ROOM
         if method == HUMMING.name:
             ranking = identify(query, shards_of, room)
         else:
             ranking = BY_NAME[method].rank(query, shards_of(BY_NAME[method]), room)
         if earlier is not None and not ranking.is_decisive():
-            ranking = pool_tries(HUMMING.rank(Query(earlier), shards_of(HUMMING), room), ranking)
+            ranking = pool_tries(HUMMING.rank(earlier, shards_of(HUMMING), room), ranking)
         with self.store.database.snapshot():
             answer = answer_from(ranking, self.store, top)
         if answer.status in ("match", "unsure") or method != HUMMING.name:

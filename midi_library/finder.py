@@ -20,17 +20,18 @@ from search.melody import same_tune
 class _Entry(NamedTuple):
     candidate: Candidate
     song: Song
-    melody: np.ndarray | None
 
 
 def answer_from(ranking: Ranking, store: Store, top: int) -> Answer:
+    """Call it within one snapshot of the database, so that no song goes on the way."""
     entries = _best_versions(ranking, store)
     ranking = replace(ranking, candidates=[entry.candidate for entry in entries])
     hits = []
-    for (candidate, song, melody), chance in zip(entries[:top], ranking.chances().tolist(), strict=False):
+    for (candidate, song), chance in zip(entries[:top], ranking.chances().tolist(), strict=False):
         start, end = (round(second, 3) for second in candidate.heard) if candidate.heard else (0.0, None)
         tick = words = chorus = None
-        if melody is not None:
+        if song.melody or candidate.via == "hum":
+            melody = store.melody(song.id)
             nearest = np.abs(melody["start"] - start).argmin() if candidate.heard else candidate.start_note
             note = melody[min(nearest, len(melody) - 1)]
             start, tick = round(float(note["start"]), 3), int(note["tick"]) if song.melody else None
@@ -49,19 +50,18 @@ def _best_versions(ranking: Ranking, store: Store) -> list[_Entry]:
     named: dict[str, list[_Entry]] = {}
     for candidate in ranking.candidates:
         try:
-            song = store.song(candidate.song_id)
-            entry = _Entry(candidate, song, store.melody(song.id) if song.melody or candidate.via == "hum" else None)
+            entry = _Entry(candidate, song := store.song(candidate.song_id))
         except NoSuchSongError:  # removed since the search began
             continue
         key = version_key(song.title, song.artist)
         namesakes = named.setdefault(key[0], []) if key else []
-        if not any(_is_version(entry, other) for other in namesakes):
+        if not any(_is_version(entry, other, store) for other in namesakes):
             entries.append(entry)
             namesakes.append(entry)
     return entries
 
 
-def _is_version(entry: _Entry, better: _Entry) -> bool:
+def _is_version(entry: _Entry, better: _Entry, store: Store) -> bool:
     """Of two with one title. With no artist, or in a numbered set, that proves little, so the music must agree too."""
     artists = {folded(own.song.artist or "") for own in (entry, better)}
     has_recording = "recording" in (entry.song.kind, better.song.kind)
@@ -69,6 +69,6 @@ def _is_version(entry: _Entry, better: _Entry) -> bool:
         return has_recording and "" in artists and entry.candidate.odds > 0
     if entry.song.artist and not any(may_be_one_of_a_set(own.song.source) for own in (entry, better)):
         return True
-    if has_recording or entry.melody is None or better.melody is None:
+    if has_recording:
         return entry.candidate.odds > 0
-    return same_tune(entry.melody, better.melody)
+    return same_tune(store.melody(entry.song.id), store.melody(better.song.id))

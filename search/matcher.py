@@ -13,6 +13,7 @@ Arrays = dict[str, np.ndarray]
 Status = Literal["match", "unsure", "no_match", "no_tune", "too_short", "error"]
 Via = Literal["hum", "recording", "arrangement"]
 MATCH_CHANCE = 0.9  # higher is wrong less often when sure, and sure less often
+MATCH_ODDS = float(np.log(MATCH_CHANCE / (1 - MATCH_CHANCE)))
 GUESS_CHANCE = 0.1  # below this the best song is not worth playing
 
 
@@ -22,7 +23,14 @@ class Shard(NamedTuple):
     arrays: Arrays
     song_ids: np.ndarray
     live: np.ndarray  # False for songs that have since been removed or changed
-    feature: Callable[[int], np.ndarray] = lambda _: np.zeros(0)  # of a song, by its ID; empty if it has gone
+    feature: Callable[[int], np.ndarray]  # of a song, by its ID; empty if it has gone
+
+    def dead_rows(self) -> np.ndarray:
+        """For each song that is not live: its first row of the feature, and the one after its last."""
+        return np.asarray(self.arrays["song_edges"][np.flatnonzero(~self.live)[:, None] + np.arange(2)])
+
+    def live_rows(self) -> int:
+        return int(self.arrays["song_edges"][-1] - np.diff(self.dead_rows()).sum())
 
 
 class Overlay(NamedTuple):

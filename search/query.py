@@ -7,7 +7,8 @@ import numpy as np
 
 from dsp import RATE
 from dsp.sound.spectrum import magnitudes
-from dsp.voice.notes import Hum, hear
+from dsp.voice.hearing import hear
+from dsp.voice.notes import Hum
 
 LEAST_MUSIC_SECONDS, MOST_MUSIC_SECONDS = 3, 20
 UNBROKEN_DECIBELS = 11  # most music has shallower lulls than this; a voice on a quiet line has deeper ones
@@ -19,10 +20,11 @@ TONE_BINS, TONE_SHARE = 16, 0.97  # so much of the power lies in so few bins of 
 @dataclass(frozen=True)
 class Query:
     samples: np.ndarray
+    heard: Hum | None = None  # if it has been heard already
 
     @cached_property
     def hum(self) -> Hum:
-        return hear(self.samples)
+        return self.heard or hear(self.samples)
 
     @cached_property
     def excerpt(self) -> np.ndarray:

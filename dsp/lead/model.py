@@ -10,12 +10,13 @@ import numpy as np
 
 from dsp.lead.evidence import HOP, PITCHES, SEMITONES, at_harmonics, gather_evidence
 from dsp.network import Weights, context_stack, sigmoid
-from dsp.pitch_grid import BLOCK_STEPS, convolve, pitches_near, vote
+from dsp.pitch_grid import convolve, pitches_near, strongest, vote
 
 WIDTH = 32  # channels at each semitone
 REACHES = (1, 2, 4, 1, 8, 3)  # steps that each convolution looks back and ahead
 SCENES = (2, 4)  # before these, every semitone is told what the others hold
 PIECE_STEPS, MARGIN_STEPS = 1500, 60  # a recording is judged in overlapping pieces, which bounds the memory
+BLOCK_STEPS = 16  # summed together: few enough to stay in the cache
 LOOKS = (0, 1), (1, 1), (3, 3)  # steps ahead and back over which the pitch's movement is taken
 
 
@@ -52,9 +53,9 @@ def _judge_piece(samples: np.ndarray, weights: Weights) -> Judgement:
     )
     for number, reach in enumerate(REACHES):
         if number in SCENES:
-            scene = context_stack(np.c_[hidden.max(axis=1), levels], weights, f"scenes.{SCENES.index(number)}")
+            scene = context_stack(np.c_[strongest(hidden), levels], weights, f"scenes.{SCENES.index(number)}")
             hidden += scene[:, None]
-        convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
+        hidden = convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
     logits, chances, channels = vote(hidden, weights)
     cues = np.c_[channels, levels, movement_cues(chances)]
     return Judgement(logits, *sigmoid(context_stack(cues, weights, "head")).T)

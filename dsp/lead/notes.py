@@ -1,6 +1,5 @@
 """From the lead model's judgement to notes. Where it is in doubt, a second reading is kept beside the first."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from dsp.lead.evidence import PITCHES, STEP_SECONDS, STEPS_PER_SEMITONE
 from dsp.lead.model import Judgement, judge
 from dsp.network import load_weights
 from dsp.pitch_grid import best_path, pitches_near
-from dsp.voice.notes import NOTE, note_pitch
+from dsp.voice.notes import NOTE, note_pitches
 
 
 class Manner(NamedTuple):
@@ -45,12 +44,14 @@ def read_notes(judgement: Judgement, manner: Manner) -> np.ndarray:
     opens = (onsets == maximum_filter1d(onsets, 5)) & (onsets > manner.onset)
     returns = voiced & ~np.convolve(voiced, [0, 1, 1, 1])[: len(voiced)].astype(bool)
     opens |= returns & ~maximum_filter1d(opens, 5)
-    weights, rows = voicing * clarity * voiced, []
-    for first, last in itertools.pairwise([*np.flatnonzero(opens), len(opens)]):
-        if len(sounding := np.flatnonzero(voiced[first:last])) >= LEAST_STEPS:
-            pitch, _ = note_pitch(pitches[first:last].repeat(2), weights[first:last].repeat(2))
-            rows.append((first * STEP_SECONDS, (sounding[-1] + 1) * STEP_SECONDS, pitch, onsets[first]))
-    return _in_tune(_without_strays(np.array(rows, NOTE)))
+    edges, sounding = np.append(np.flatnonzero(opens), len(opens)), np.flatnonzero(voiced)
+    before = np.searchsorted(sounding, edges)
+    kept = np.flatnonzero(np.diff(before) >= LEAST_STEPS)
+    notes, firsts, weights = np.empty(len(kept), NOTE), edges[kept], voicing * clarity * voiced
+    notes["start"], notes["chance"] = firsts * STEP_SECONDS, onsets[firsts]
+    notes["seconds"] = (sounding[before[kept + 1] - 1] + 1 - firsts) * STEP_SECONDS
+    notes["pitch"] = note_pitches(pitches.repeat(2), weights.repeat(2), 2 * firsts, 2 * edges[kept + 1])[0]
+    return _in_tune(_without_strays(notes))
 
 
 def _without_strays(notes: np.ndarray) -> np.ndarray:

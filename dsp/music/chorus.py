@@ -42,7 +42,7 @@ def find_sections(frames: SongFrames, weights: Weights | None = None) -> np.ndar
 
 
 def weigh(survey: Survey) -> Weighed:
-    (lengths, starts, shifts, likeness, spill), traits, novelty = survey
+    (lengths, starts, shifts, likeness, spill), traits, novelty, returns = survey
     seconds, present = len(traits), starts >= 0
     counts, firsts = present.sum(axis=1), np.round(np.maximum(starts, 0)).astype(int).clip(0, seconds)
     lasts = np.minimum(firsts + lengths.astype(int)[:, None], seconds)
@@ -54,8 +54,8 @@ def weigh(survey: Survey) -> Weighed:
     def mean(values: np.ndarray) -> np.ndarray:
         return np.einsum("gs,gs...->g...", present / counts[:, None], values)
 
-    running = np.cumsum(np.pad(traits, ((7, 6), (0, 0)), "edge"), axis=0)
-    rises = (running[12:] - 2 * running[6:-6] + running[:-12]) / 6
+    running, other_running = (np.cumsum(np.pad(own, ((7, 6), (0, 0)), "edge"), axis=0) for own in (traits, returns))
+    rises, turns = ((own[12:] - 2 * own[6:-6] + own[:-12]) / 6 for own in (running, other_running))
     novelty = np.maximum(novelty, 0.8 * np.maximum(np.roll(novelty, 1, axis=0), np.roll(novelty, -1, axis=0)))
     covered, opening, closing = cover.sum(axis=1), cover.argmax(axis=1), seconds - cover[:, ::-1].argmax(axis=1)
     share, runs = covered / seconds, (np.diff(cover, axis=1, prepend=0) > 0).sum(axis=1)
@@ -78,6 +78,7 @@ def weigh(survey: Survey) -> Weighed:
         3 * share, (4 * (share - 0.36)) ** 2, np.minimum(opening, 45) / 20, np.maximum(opening / seconds - 0.3, 0) * 5,
         np.minimum(seconds - closing, 90) / 40, cover[:, seconds * 2 // 3 :].mean(axis=1) * 2, 4 * alike,
         4 * np.where(present, likeness, 1)[:, 1:].min(axis=1), 3 * (spill - alike[:, None]), (shifts != 0).any(axis=1),
+        cover @ returns / covered[:, None] - returns.mean(axis=0), mean(turns[firsts]), mean(turns[lasts]),
     ]  # fmt: skip
     return Weighed(cues.astype(np.float32), cover)
 

@@ -37,11 +37,12 @@ def slices_of_sound(samples: np.ndarray) -> np.ndarray:
 
 def slices_of_notes(notes: np.ndarray, loudness: np.ndarray) -> np.ndarray:
     """From notes with `start`, `end` and `pitch`, as a phone would carry them. A loudness of 0 marks a drum."""
-    starts = _slice_starts(notes["start"].copy(), float(notes["end"].max()))
+    starts = _slice_starts(notes["start"], float(notes["end"].max()))
     partials = np.arange(128)[:, None] + PARTIALS
     heard = np.interp(partials, _PITCHES, _TREBLE_FADE, left=0) / np.arange(1, len(PARTIALS) + 1) ** 1.5
     colours = np.einsum("pk,pkc->pc", heard, np.eye(12)[partials % 12])
-    power = _note_power(np.append(starts, np.inf), notes, loudness, colours)
+    firsts, power = np.maximum(0, np.searchsorted(starts, notes["start"] + 0.04) - 1), np.zeros((len(starts), 12))
+    _add_notes(np.append(starts, np.inf), notes, firsts, loudness, colours, power)
     return _coded(starts, power**COMPRESSION)
 
 
@@ -81,24 +82,38 @@ def _rise(levels: np.ndarray) -> np.ndarray:
     return np.maximum(levels - levels[np.maximum(np.arange(len(levels)) - 2, 0)], 0)
 
 
-@kernel(nogil=True)
 def _slice_starts(onsets: np.ndarray, end: float) -> np.ndarray:
-    starts = [onsets[0]]
-    for onset in np.append(onsets[1:], max(end, onsets[-1] + CLOSEST_SECONDS) + 1e-6):
-        last = starts[-1]
-        if onset - last >= CLOSEST_SECONDS:
-            pieces = min(max(1, round((onset - last) / USUAL_SECONDS)), 40)
-            starts.extend([last + (onset - last) * n / pieces for n in range(1, pieces + 1)])
-    return np.array(starts[:-1])
+    onsets = np.append(onsets, max(end, onsets[-1] + CLOSEST_SECONDS) + 1e-6)
+    onsets = onsets[: _keep_apart(onsets)]
+    gaps = np.diff(onsets)
+    pieces = np.clip(np.rint(gaps / USUAL_SECONDS), 1, 40).astype(int)
+    own = np.repeat(np.arange(len(gaps)), pieces)
+    return np.asarray(onsets[own] + gaps[own] * (np.arange(len(own)) - (np.cumsum(pieces) - pieces)[own]) / pieces[own])
 
 
-@kernel(nogil=True)
-def _note_power(edges: np.ndarray, notes: np.ndarray, loudness: np.ndarray, colours: np.ndarray) -> np.ndarray:
+@kernel()
+def _keep_apart(onsets: np.ndarray) -> int:
+    """Moves to the front those that are not too close after the last one kept, and counts them."""
+    count = 1
+    for n in range(1, len(onsets)):
+        if onsets[n] - onsets[count - 1] >= CLOSEST_SECONDS:
+            onsets[count], count = onsets[n], count + 1
+    return count
+
+
+@kernel()
+def _add_notes(
+    edges: np.ndarray,
+    notes: np.ndarray,
+    firsts: np.ndarray,
+    loudness: np.ndarray,
+    colours: np.ndarray,
+    power: np.ndarray,
+) -> None:
     """A note is strongest in the slice where it starts, and fades."""
-    power = np.zeros((len(edges) - 1, 12))
     for n in range(len(notes)):
         start, end = notes[n]["start"], max(notes[n]["end"], notes[n]["start"] + 0.1)
-        first = max(0, np.searchsorted(edges, start + 0.04) - 1)
+        first = firsts[n]
         for piece in range(first, min(first + 24, len(power))):
             if edges[piece] >= end:
                 break
@@ -106,4 +121,3 @@ def _note_power(edges: np.ndarray, notes: np.ndarray, loudness: np.ndarray, colo
             weight = loudness[n] * (held / (1 + edges[piece] - edges[first]) + 0.1 * ATTACK_WEIGHT * (piece == first))
             for step in range(12):
                 power[piece, step] += weight * colours[notes[n]["pitch"], step]
-    return power

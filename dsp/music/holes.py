@@ -19,7 +19,7 @@ def peak_odds(samples: np.ndarray) -> np.ndarray:
     weights, (cues, live) = load_weights("dsp", "holes"), hole_cues(samples)
     hidden = (cues.reshape(-1, CUES) @ weights["first.weight"].T + weights["first.bias"]).reshape(*cues.shape[:2], -1)
     for number, reach in enumerate(REACHES):
-        convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
+        hidden = convolve(hidden, weights[f"layers.{number}.weight"], weights[f"layers.{number}.bias"], reach)
     odds = (np.maximum(hidden, 0).reshape(-1, WIDTH) @ weights["last.weight"][0]).reshape(cues.shape[:2])
     return np.asarray((odds - live @ odds / max(1, live.sum())) * live[:, None], np.float32)
 

@@ -18,6 +18,12 @@ STRICTNESS = (0.88, 0.68)  # shares of its best repeat's likeness that the other
 KEY_SHIFTS, KEY_COST = 2, 0.06  # other keys that are looked into, and how much better they must fit
 MOST_SECTIONS = 12
 BOUNDARY_EVERY_SECONDS = 5
+DISTANCES = (
+    (4, 14),
+    (14, 26),
+    (26, np.inf),
+)  # seconds to a repeat: of a phrase, of a section, and after another section
+SAME_LIKENESS = 0.7
 
 
 class Groups(NamedTuple):
@@ -34,6 +40,7 @@ class Survey(NamedTuple):
     groups: Groups
     traits: np.ndarray  # (seconds, traits + 1) in standard deviations; the last is how often that second comes again
     novelty: np.ndarray  # (seconds + 1, 2): how much the repeats, and the traits, change there
+    returns: np.ndarray  # (seconds, 9): where else each second comes; see `_returns`
 
 
 def survey_repeats(frames: SongFrames) -> Survey:
@@ -59,7 +66,23 @@ def survey_repeats(frames: SongFrames) -> Survey:
     )
     apart = boundaries - boundaries[:, None]
     seeds = boundaries[np.argwhere((apart >= SHORTEST_SECONDS) & (apart <= LONGEST_SECONDS))]
-    return Survey(Groups(*_gather(sums, shifts, seeds)), traits, novelty)
+    return Survey(_groups(sums, shifts, seeds), traits, novelty, _returns(sums, shifts))
+
+
+def _returns(sums: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """For the 7 s around each second: its best likeness in each of `DISTANCES`, later and earlier; how far from the
+    song's start it first comes, and how far from the end it last does; and how often it comes."""
+    seconds, clock = sums.shape[1] - 1, np.arange(sums.shape[1] - 1)
+    around = sums[:, np.minimum(clock + 4, seconds)] - sums[:, np.maximum(clock - 3, 0)]
+    by_frame = (around / np.float32(7) - np.float32(KEY_COST) * (shifts != 0)[:, None, None]).max(axis=0)
+    lags = clock - clock[:, None]
+    frames = sums.shape[2] // 2 + ROW_FRAMES * lags - ROW_FRAMES // 2
+    alike = np.max([np.take_along_axis(by_frame, frames + n, axis=1) for n in range(ROW_FRAMES)], axis=0)
+    bests = [(alike * ((near <= own) & (own < far))).max(axis=1) for near, far in DISTANCES for own in (lags, -lags)]
+    same = (alike > SAME_LIKENESS) | (lags == 0)
+    ends = np.minimum([same.argmax(axis=1), same[:, ::-1].argmax(axis=1)], 90) / 45
+    often = np.log1p((np.exp(12 * (alike - 1)) * (np.abs(lags) > 6)).sum(axis=1))
+    return np.c_[2 * np.transpose(bests), ends.T, often].astype(np.float32)
 
 
 def _contrast(chroma: np.ndarray) -> np.ndarray:
@@ -97,75 +120,65 @@ def _peaks(curve: np.ndarray, most: int) -> np.ndarray:
     return tops[np.argsort(-curve[tops])[:most]]
 
 
-@kernel(fastmath=True, nogil=True)
 def _along_lags(planes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(running sums along time, shaped (keys, seconds + 1, lags); how many lines start or end at each second; how many
     pass through it). Lag 0 is in the middle."""
     keys, seconds, frames = planes.shape
     sums = np.zeros((keys, seconds + 1, 2 * frames), np.float32)
-    for key in range(keys):
-        for second in range(seconds):
-            before, row, values = sums[key, second], sums[key, second + 1], planes[key, second]
-            for lag in range(len(row)):
-                row[lag] = before[lag]
-            part = row[frames - second * ROW_FRAMES - ROW_FRAMES // 2 :]
-            for frame in range(frames):
-                part[frame] += values[frame]
-    turns, echoes, floor = np.zeros(seconds + 1), np.zeros(seconds), np.float32(0.5 * 6)
-    for second in range(seconds + 1):
-        early, now, late = sums[0, max(0, second - 6)], sums[0, second], sums[0, min(seconds, second + 6)]
-        turn = echo = np.float32(0)
-        for lag in range(len(now)):
-            a, b = max(now[lag] - early[lag], floor), max(late[lag] - now[lag], floor)
-            turn, echo = turn + (a - b) * (a - b), echo + (min(a, b) - floor) ** 2
-        turns[second] = turn / (echo + 30)
-        echoes[min(second, seconds - 1)] = echo / 9
-    return sums, turns, echoes
+    for second in range(seconds):
+        sums[:, second + 1] = sums[:, second]
+        sums[:, second + 1, frames - second * ROW_FRAMES - ROW_FRAMES // 2 :][:, :frames] += planes[:, second]
+    padded = np.pad(sums[0], ((6, 6), (0, 0)), "edge")
+    surplus = np.maximum(padded[6:] - padded[:-6] - np.float32(0.5 * 6), 0)
+    changes, shared = surplus[6:] - surplus[:-6], np.minimum(surplus[6:], surplus[:-6])
+    turns, echoes = (np.einsum("sl,sl->s", own, own) for own in (changes, shared))
+    return sums, turns / (echoes + 30), np.delete(echoes, -2) / 9
 
 
-@kernel(fastmath=True, nogil=True)
-def _gather(
-    sums: np.ndarray, shifts: np.ndarray, seeds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    size, seconds, middle = len(STRICTNESS) * len(seeds), sums.shape[1] - 1, sums.shape[2] // 2
-    lengths, spill, count = np.zeros(size), np.zeros((size, 3)), 0
-    starts, likeness = np.full((size, MOST_SECTIONS), -1.0), np.zeros((size, MOST_SECTIONS))
-    moved = np.zeros(starts.shape, np.int64)
-    lags = np.zeros(MOST_SECTIONS, np.int64)
-    keys = np.zeros(MOST_SECTIONS, np.int64)
-    alike, fits = np.ones(MOST_SECTIONS), np.empty(middle, np.float32)
+def _groups(sums: np.ndarray, shifts: np.ndarray, seeds: np.ndarray) -> Groups:
+    """A group for each seed and each `STRICTNESS` that takes in more sections than the one before."""
+    (firsts, lasts), seconds, middle = seeds.T[..., None], sums.shape[1] - 1, sums.shape[2] // 2
+    lags, alike = np.zeros((len(seeds), MOST_SECTIONS), np.int64), np.full((len(seeds), MOST_SECTIONS), -1.0)
+    inner = np.full(len(seeds), -1.0)
+    _find_repeats(sums, seeds, np.empty(middle, np.float32), lags, alike, inner)
+    members = 1 + (alike[:, None, 1:] >= np.outer(alike[:, 1], STRICTNESS)[..., None]).sum(axis=2)
+    seed, level = np.nonzero((np.diff(members, axis=1, prepend=0) > 0) & (alike[:, 1:2] >= LEAST_LIKENESS))
+    firsts, lasts, lags, members = firsts[seed], lasts[seed], lags[seed], members[seed, level, None]
+    costs, present = KEY_COST * (lasts - firsts) * (shifts != 0)[:, None, None], np.arange(MOST_SECTIONS) < members
+    keys = (sums[:, lasts, lags] - sums[:, firsts, lags] - costs).argmax(axis=0)
+    spill = [
+        ((sums[keys, b, lags] - sums[keys, a, lags]) * present / (4 * (members - 1)))[:, 1:].sum(axis=1)
+        for a, b in ((np.maximum(0, firsts - 4), firsts), (lasts, np.minimum(seconds, lasts + 4)))
+    ]
+    starts = np.where(present, firsts + (lags - middle) / ROW_FRAMES, -1)
+    lengths = (lasts - firsts)[:, 0].astype(float)
+    return Groups(lengths, starts, shifts[keys] * present, alike[seed] * present, np.c_[*spill, inner[seed]])
+
+
+@kernel(fastmath=True)
+def _find_repeats(
+    sums: np.ndarray, seeds: np.ndarray, fits: np.ndarray, lags: np.ndarray, alike: np.ndarray, inner: np.ndarray
+) -> None:
+    """Fill in each seed's row: the lags at which it comes again, itself first and then the closest; how alike they
+    are; and how like itself it is within its own length. `fits` is room for each frame at which one may start."""
     for seed in range(len(seeds)):
         first, last = seeds[seed, 0], seeds[seed, 1]
-        length, lowest = last - first, middle - first * ROW_FRAMES
-        fits[:] = -1  # by the frame at which the repeat would start
-        for key in range(len(shifts)):
-            low, high, cost = sums[key, first, lowest:], sums[key, last, lowest:], np.float32(KEY_COST * (key > 0))
-            for frame in range(middle):
-                fit = (high[frame] - low[frame]) * np.float32(1 / length) - cost
-                fits[frame] = fit if fit > fits[frame] else fits[frame]
-        inner = fits[first * ROW_FRAMES + length : (first + length * 3 // 4) * ROW_FRAMES].max()
-
-        found, frame, room = 0, first * ROW_FRAMES, int(0.9 * length * ROW_FRAMES)
-        while found < MOST_SECTIONS and (
-            found == 0 or fits[frame] >= max(0.4, min(STRICTNESS) * alike[min(1, found - 1)] * (found > 1))
-        ):
-            lags[found], alike[found] = lowest + frame, fits[frame]
-            keys[found] = (
-                sums[:, last, lags[found]] - sums[:, first, lags[found]] - KEY_COST * length * (shifts != 0)
-            ).argmax()
-            fits[max(0, frame - room) : frame + room] = -1
-            found, frame = found + 1, int(fits.argmax())
-        if found < 2 or alike[1] < LEAST_LIKENESS:
-            continue
-        taken = 0
-        for share in STRICTNESS:
-            members = 1 + int(np.count_nonzero(alike[1:found] >= share * alike[1]))
-            if members > taken:
-                taken, lengths[count], spill[count, 2] = members, length, inner
-                for n in range(members):
-                    starts[count, n], likeness[count, n] = first + (lags[n] - middle) / ROW_FRAMES, alike[n]
-                    moved[count, n], line = shifts[keys[n]], sums[keys[n], :, lags[n]]
-                    spill[count, 0] += (n > 0) * (line[first] - line[max(0, first - 4)]) / (4 * (members - 1))
-                    spill[count, 1] += (n > 0) * (line[min(seconds, last + 4)] - line[last]) / (4 * (members - 1))
-                count += 1
-    return lengths[:count], starts[:count], moved[:count], likeness[:count], spill[:count]
+        length, lowest = last - first, len(fits) - first * ROW_FRAMES
+        for key in range(len(sums)):
+            share, cost = np.float32(1 / length), np.float32(KEY_COST * (key > 0))
+            for n in range(len(fits)):
+                fit = (sums[key, last, np.uint64(lowest + n)] - sums[key, first, np.uint64(lowest + n)]) * share - cost
+                fits[n] = fit if key == 0 or fit > fits[n] else fits[n]
+        for n in range(first * ROW_FRAMES + length, (first + length * 3 // 4) * ROW_FRAMES):
+            inner[seed] = fits[n] if fits[n] > inner[seed] else inner[seed]
+        frame, room = first * ROW_FRAMES, int(0.9 * length * ROW_FRAMES)
+        for found in range(MOST_SECTIONS):
+            if found and (fits[frame] < 0.4 or fits[frame] < STRICTNESS[-1] * alike[seed, 1]):
+                break
+            lags[seed, found], alike[seed, found] = lowest + frame, fits[frame]
+            for n in range(max(0, frame - room), min(frame + room, len(fits))):
+                fits[n] = -1
+            best = np.float32(-2)
+            for n in range(len(fits)):
+                if fits[n] > best:
+                    best, frame = fits[n], n

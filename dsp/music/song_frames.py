@@ -74,16 +74,14 @@ def _held(
     starts: np.ndarray, ends: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int, width: int
 ) -> np.ndarray:
     """How much of each frame each row sounds for, weighted."""
-    return _spread(starts / FRAME_SECONDS, ends / FRAME_SECONDS, rows.astype(np.int64), weights, count, width)
-
-
-@kernel(nogil=True)
-def _spread(
-    starts: np.ndarray, ends: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int, width: int
-) -> np.ndarray:
     held = np.zeros((count, width), np.float32)
+    _spread(starts / FRAME_SECONDS, ends / FRAME_SECONDS, rows.astype(np.int64), weights.astype(float), held)
+    return held
+
+
+@kernel()
+def _spread(starts: np.ndarray, ends: np.ndarray, rows: np.ndarray, weights: np.ndarray, held: np.ndarray) -> None:
     for n in range(len(starts)):
         end = min(max(ends[n], starts[n] + 0.4), starts[n] + 40)
-        for frame in range(int(starts[n]), min(int(end) + 1, count)):
+        for frame in range(int(starts[n]), min(int(end) + 1, len(held))):
             held[frame, rows[n]] += weights[n] * (min(end, frame + 1) - max(starts[n], frame))
-    return held

@@ -18,7 +18,7 @@ from dsp.sound.decoder import Findings, ffmpeg_blocks
 from dsp.sound.mono import check_rate, mono, phone_stream
 
 QUERY_SECONDS = 60  # what is heard of a query; a hum is far shorter
-BLOCK_SECONDS = 0.5
+BLOCK_SAMPLES = 48_000  # of all the channels together
 UNKNOWN_BYTES = 0x7F00_0000  # a WAV file that was written to a pipe states a size above this
 
 
@@ -123,7 +123,7 @@ def _plain_blocks(file: BinaryIO, seconds: float, found: Findings) -> Iterator[t
 
 
 def _read(sound: soundfile.SoundFile, seconds: float) -> Iterator[tuple[int, np.ndarray]]:
-    size, left = int(BLOCK_SECONDS * sound.samplerate / max(1, sound.channels / 8)), seconds * sound.samplerate
+    size, left = BLOCK_SAMPLES // min(sound.channels, 12), seconds * sound.samplerate
     while left >= 1 and len(block := sound.read(int(min(size, left)), "float32", always_2d=True)):
         left -= len(block)
         yield sound.samplerate, block

@@ -46,9 +46,14 @@ def steady_noise(spectra: np.ndarray) -> np.ndarray:
     Dead air, as before a line opens, says nothing about the noise and is left out.
     """
     level = spectra.sum(axis=1)
-    live = np.flatnonzero(level >= 0.01 * np.quantile(level, 0.9))
+    live = np.flatnonzero(level >= 0.01 * quantile(level, 0.9))
     sample = spectra[live[:: len(live) // NOISE_FRAMES + 1]]
-    return np.sort(sample, axis=0)[int(NOISE_QUANTILE * len(sample))]
+    return np.sort(sample.T.copy())[:, int(NOISE_QUANTILE * len(sample))].copy()
+
+
+def quantile(values: np.ndarray, share: float) -> np.float32:
+    """As `np.quantile` of one row, which spends twenty times as long on its options."""
+    return np.float32(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def to_pitch(hertz: np.ndarray | float) -> np.ndarray:

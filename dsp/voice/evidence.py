@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp import PHONE_BAND_HERTZ, RATE
-from dsp.kernel import kernel
-from dsp.sound.spectrum import FFT_SIZE, HOP, magnitudes, steady_noise, to_hertz
+from dsp.sound.spectrum import FFT_SIZE, HOP, magnitudes, quantile, steady_noise, to_hertz
 
 STRIDE = 2  # the model takes a step for this many frames
+STEP_SAMPLES = STRIDE * HOP
 SEMITONES, STEPS_PER_SEMITONE = 63, 3
 PITCHES = 38 + (np.arange(SEMITONES * STEPS_PER_SEMITONE) - 1) / STEPS_PER_SEMITONE  # bass to whistle
 MULTIPLES = np.r_[1:14, 0.5:7]  # the harmonics, and the gaps that tell a pitch from its octave
@@ -19,55 +19,63 @@ LOW_BIN, HIGH_BIN = (round(hertz * FFT_SIZE / RATE) for hertz in PHONE_BAND_HERT
 LEVEL_WINDOW = 192  # 24 ms, short enough to see the gap before a "ta"
 LEVEL_EDGES_HERTZ = (300, 600, 1200, 2200, 3400)
 _bins = np.round(np.outer(to_hertz(PITCHES), MULTIPLES) * FFT_SIZE / RATE).astype(np.int64)
-_HARMONIC_BINS = (np.where((_bins >= LOW_BIN) & (_bins < HIGH_BIN), _bins, HIGH_BIN) - LOW_BIN).astype(np.uint32)
+HARMONIC_BINS = (np.where((_bins >= LOW_BIN) & (_bins < HIGH_BIN), _bins, HIGH_BIN) - LOW_BIN).astype(np.uint32)
+_LEVEL_BINS = np.round(np.array(LEVEL_EDGES_HERTZ) * LEVEL_WINDOW / RATE).astype(int)
+_BANDS = np.eye(4, dtype=np.float32).repeat(np.diff(_LEVEL_BINS), axis=0)
 
 
-class Evidence(NamedTuple):
-    views: np.ndarray  # (steps, bins + 1, 2): the spectrum's shape, and its height above the noise; the last bin is 0
-    levels: np.ndarray  # (steps, 13): loudness in bands at each frame; the peak, the height and the change of the views
+class Levels(NamedTuple):
+    cues: np.ndarray  # (steps, 13): loudness in bands at each frame; the peak, the height and the change of the views
     loudness: np.ndarray  # (frames,): 1 where the sound is loudest, and 0 at 20 dB below
 
 
-def gather_evidence(samples: np.ndarray) -> Evidence:
-    samples = samples - samples.sum() / max(1, len(samples))
-    spectra = magnitudes(samples, hop=STRIDE * HOP, bins=slice(LOW_BIN, HIGH_BIN))
-    noise = steady_noise(spectra)
-    cleaned = np.subtract(spectra, np.float32(1.5) * noise, out=spectra).clip(0, out=spectra)
-    peaks = cleaned.max(axis=1)
-    loud = np.float32(np.quantile(peaks, 0.95) + 1e-7)
-    shape = np.sqrt(cleaned / (peaks + np.float32(0.03) * loud)[:, None])
-    height = np.float32(0.3) * np.log(1 + cleaned / (np.float32(2) * noise + np.float32(0.002) * loud))
-    views = np.zeros((len(shape), HIGH_BIN - LOW_BIN + 1, 2), np.float32)
-    views[:, :-1, 0], views[:, :-1, 1] = shape, height
-    change = np.append(0, np.abs(shape[1:] - shape[:-1]).mean(axis=1))
-    bands = _band_levels(samples)
-    stepped = np.pad(bands, ((0, -len(bands) % STRIDE), (0, 0)), "edge").reshape(len(views), -1)
-    levels = np.c_[stepped, 1 + np.log10(peaks / loud + 0.01), 3 * height.mean(axis=1), 10 * change]
-    return Evidence(views, levels.astype(np.float32), bands[:, -1])
+class Evidence:
+    """Of a sound that may grow. Each step is set against the noise and the loudness that were known when it came."""
+
+    def __init__(self) -> None:
+        self._spectra = np.zeros((0, HIGH_BIN - LOW_BIN), np.float32)
+        self._brief_spectra = np.zeros((0, len(_BANDS)), np.float32)  # a row a frame
+        self._traits = np.zeros((0, 3), np.float32)  # the peak, the height and the change of the views
+
+    def extend(self, samples: np.ndarray, first: int) -> np.ndarray:
+        """The views of the steps from `first` on, shaped (steps, 2, bins + 1): the spectrum's shape, and its height
+        above the noise. The last bin is 0."""
+        lead = min(first, 1)  # a step that is known already, since the next one's window reaches back into it
+        fresh = samples[(first - lead) * STEP_SAMPLES :] - samples.sum() / max(1, len(samples))
+        spectra = magnitudes(fresh, hop=STEP_SAMPLES, bins=slice(LOW_BIN, HIGH_BIN))
+        brief = magnitudes(fresh, window=LEVEL_WINDOW, size=LEVEL_WINDOW, bins=slice(*_LEVEL_BINS[[0, -1]]))
+        self._spectra = spliced(self._spectra, first, spectra[lead:])
+        self._brief_spectra = spliced(self._brief_spectra, first * STRIDE, brief[lead * STRIDE :])
+
+        noise = steady_noise(self._spectra)
+        cleaned = self._spectra[first - lead :] - np.float32(1.5) * noise
+        peaks = np.maximum(cleaned, 0, out=cleaned).max(axis=1)
+        loud = _loudest(spliced(self._traits[:, 0], first, peaks[lead:])) + np.float32(1e-7)
+        views = np.zeros((len(cleaned), 2, cleaned.shape[1] + 1), np.float32)
+        shape, height = views[:, 0, :-1], views[:, 1, :-1]
+        np.sqrt(np.multiply(cleaned, 1 / (peaks + np.float32(0.03) * loud)[:, None], out=shape), out=shape)
+        cleaned *= 1 / (np.float32(2) * noise + np.float32(0.002) * loud)
+        np.multiply(np.log(np.add(cleaned, 1, out=cleaned), out=cleaned), np.float32(0.3), out=height)
+        moves = np.abs(np.subtract(shape[1:], shape[:-1], out=cleaned[1:]), out=cleaned[1:])
+        traits = np.stack([peaks, height.mean(axis=1), np.append(np.float32(0), moves.mean(axis=1))], axis=1)
+        self._traits = spliced(self._traits, first, traits[lead:])
+        return views[lead:]
+
+    def levels(self, first: int = 0, frames: int | None = None) -> Levels:
+        """From step `first` on, as if the sound held no more than those `frames`."""
+        spectra = self._brief_spectra[first * STRIDE :][:frames]
+        power = np.maximum(spectra - steady_noise(spectra), 0) ** 2 @ _BANDS
+        power = np.c_[power, power.sum(axis=1)]
+        bands = 1 + 0.5 * np.log10(power / (_loudest(power[:, -1]) + 1e-14) + 1e-4)
+        stepped = np.concatenate([bands, bands[len(bands) - -len(bands) % STRIDE :]]).reshape(-1, STRIDE * 5)
+        peaks, heights, changes = self._traits[first : first + len(stepped)].T
+        peaks = 1 + np.log10(peaks / (_loudest(peaks) + 1e-7) + 0.01)
+        return Levels(np.c_[stepped, peaks, 3 * heights, 10 * changes].astype(np.float32), bands[:, -1])
 
 
-def at_harmonics(views: np.ndarray) -> np.ndarray:
-    """Both views at every multiple of every pitch, shaped (steps, pitches, 2 * multiples)."""
-    return (
-        _gather(views.view(np.uint64)[..., 0], _HARMONIC_BINS.ravel())
-        .view(np.float32)
-        .reshape(len(views), len(PITCHES), -1)
-    )
+def spliced(known: np.ndarray, first: int, fresh: np.ndarray) -> np.ndarray:
+    return np.concatenate([known[:first], fresh]) if first else fresh
 
 
-@kernel(nogil=True)
-def _gather(pairs: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    gathered = np.empty((len(pairs), len(bins)), np.uint64)
-    for step in range(len(pairs)):
-        for n in range(len(bins)):
-            gathered[step, n] = pairs[step, bins[n]]
-    return gathered
-
-
-def _band_levels(samples: np.ndarray) -> np.ndarray:
-    spectra = magnitudes(samples, window=LEVEL_WINDOW, hop=HOP, size=LEVEL_WINDOW)
-    edges = np.round(np.array(LEVEL_EDGES_HERTZ) * LEVEL_WINDOW / RATE).astype(int)
-    spectra = spectra[:, edges[0] : edges[-1]]
-    power = np.add.reduceat(np.maximum(spectra - steady_noise(spectra), 0) ** 2, edges[:-1] - edges[0], axis=1)
-    power = np.c_[power, power.sum(axis=1)]
-    return 1 + 0.5 * np.log10(power / (np.quantile(power[:, -1], 0.95) + 1e-14) + 1e-4)
+def _loudest(values: np.ndarray) -> np.float32:
+    return quantile(values, 0.95)

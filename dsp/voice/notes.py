@@ -1,18 +1,13 @@
 """From a voice to notes: one pitch between one onset and the next."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from dsp.kernel import kernel
-from dsp.network import load_weights
 from dsp.sound.spectrum import HOP_SECONDS
-from dsp.voice.evidence import gather_evidence
-from dsp.voice.model import judge
-from dsp.voice.onsets import Onsets, find_onsets
-from dsp.voice.pitch import PitchCurve, follow_pitch
+from dsp.voice.onsets import Onsets
+from dsp.voice.pitch import PitchCurve
 
 SURE_ONSET = 0.45  # above this chance an onset opens a note of the transcription
 ATTACK_FRAMES = 6  # singers slide into a note, so its opening counts for less
@@ -47,10 +42,10 @@ class Hum:
         sure[:1] = True
         edges = self.edges[np.append(sure, True)]
         notes = np.empty(len(edges) - 1, NOTE)
-        for n, (first, last) in enumerate(itertools.pairwise(edges)):
-            sounding = last - first - self.curve.voiced[first:last][::-1].argmax()
-            pitch, _ = note_pitch(self.curve.pitches[first:last], self.weights[first:last])
-            notes[n] = first * HOP_SECONDS, sounding * HOP_SECONDS, pitch, 0
+        starts, ends, voiced = edges[:-1], edges[1:], np.flatnonzero(self.curve.voiced)
+        notes["start"] = starts * HOP_SECONDS
+        notes["seconds"] = (voiced[np.searchsorted(voiced, ends) - 1] + 1 - starts) * HOP_SECONDS
+        notes["pitch"] = note_pitches(self.curve.pitches, self.weights, starts, ends)[0]
         notes["chance"] = self.onsets.chances[sure]
         return notes
 
@@ -68,21 +63,21 @@ class Hum:
         return (own[0][0], own[-1][1]) if own else None
 
 
-def hear(samples: np.ndarray) -> Hum:
-    """Follow the nearest voice. Time and memory grow with the sound's length, about 1 MB a second."""
-    evidence = gather_evidence(samples)
-    judgement = judge(evidence, load_weights("dsp", "hearing"))
-    curve = follow_pitch(judgement, evidence.loudness)
-    return Hum(curve, find_onsets(curve, judgement.onsets), judgement.music)
+def note_pitches(
+    pitches: np.ndarray, weights: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For stretches of frames: (the mean of those near their weighted median, the semitones that they stray from it on
+    average)."""
+    edges, stretch = np.append(0, np.cumsum(ends - starts)), np.repeat(np.arange(len(starts)), ends - starts)
+    ages = np.arange(len(stretch)) - edges[stretch]
+    heights, frames = pitches[starts[stretch] + ages].astype(float), starts[stretch] + ages
+    weights = (weights[frames] + 1e-6) * np.minimum(1.0, (ages + 1) / ATTACK_FRAMES)
 
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(stretch, values, len(starts))
 
-@kernel(nogil=True)
-def note_pitch(pitches: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """(the mean of the frames near their weighted median, how far frames stray from it on average, in semitones)."""
-    weights = (weights + 1e-6) * np.minimum(1.0, np.arange(1, len(weights) + 1) / ATTACK_FRAMES)
-    order = np.argsort(pitches)
-    total = np.cumsum(weights[order])
-    median = pitches[order[np.searchsorted(total, total[-1] / 2)]]
-    near = weights * np.maximum(0.0, 1 - np.abs(pitches - median))
-    pitch = (near * pitches).sum() / near.sum()
-    return pitch, (weights * np.minimum(np.abs(pitches - pitch), 3.0)).sum() / total[-1]
+    order, wholes = np.argsort(128 * stretch + heights), total(weights)
+    medians = heights[order[np.searchsorted(np.cumsum(weights[order]), np.cumsum(wholes) - wholes / 2)]]
+    near = weights * np.maximum(0.0, 1 - np.abs(heights - medians[stretch]))
+    means = total(near * heights) / total(near)
+    return means, total(weights * np.minimum(np.abs(heights - means[stretch]), 3.0)) / wholes

@@ -19,7 +19,7 @@ class PitchCurve(NamedTuple):
     pitches: np.ndarray  # the best guess in every frame, voiced or not
     voicing: np.ndarray  # the chance that someone is singing
     clarity: np.ndarray  # the chance that the pitch is right, if they are
-    loudness: np.ndarray  # `Evidence.loudness`
+    loudness: np.ndarray  # `Levels.loudness`
 
     @property
     def voiced(self) -> np.ndarray:

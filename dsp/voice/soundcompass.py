@@ -36,7 +36,7 @@ def subtract_opening_noise(power: np.ndarray) -> np.ndarray:
     return np.maximum(power - power[:NOISE_FRAMES].mean(axis=0), 0)
 
 
-@kernel(nogil=True)
+@kernel()
 def fundamentals(power: np.ndarray) -> np.ndarray:
     """F0 in hertz for each power spectrum, or 0 where it has no peak.
 

@@ -19,7 +19,7 @@ def run(context: Context, args: Namespace) -> int:
     from dsp.errors import SoundError
     from dsp.sound.files import read_sound
     from dsp.sound.spectrum import HOP_SECONDS
-    from dsp.voice.notes import hear
+    from dsp.voice.hearing import hear
 
     options.require_one_file_to_plot(args)
     failed = False

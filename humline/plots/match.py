@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dsp.sound.spectrum import HOP_SECONDS
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from humline.output import clock, credit
 from humline.plots.canvas import MELODY, VOICE, new_figure, save
 from midi_library.answer import Answer

@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse
 
 from dsp.sound.files import read_sound
 from dsp.sound.spectrum import HOP_SECONDS
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from humline.web.desk import FILE_BODY, AtDesk, Desk
 from humline.web.rendering import page
 

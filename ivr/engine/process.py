@@ -1,6 +1,5 @@
 """The process that searches, speaks and renders for one worker's calls, so that none of that can stall their sound."""
 
-import math
 import threading
 import time
 from collections.abc import Generator
@@ -13,13 +12,13 @@ import numpy as np
 
 from dsp import RATE
 from dsp.errors import HumlineError
-from dsp.voice.notes import hear
 from ivr import logs
-from ivr.audio import from_pcm, to_pcm
+from ivr.audio import to_pcm
 from ivr.dialogue.conversation import Music, Sentence
+from ivr.engine.hearings import Hearings
 from ivr.engine.prompts import fill, load_wording, open_speaker
 from ivr.link import Link
-from ivr.messages import Cancel, EngineReady, Find, Hear, Job, Reply, Sung
+from ivr.messages import Cancel, EngineReady, Find, Hear, Job, Reply
 from ivr.settings import Settings
 from midi_library.answer import Answer
 from midi_library.catalog import Catalog
@@ -39,6 +38,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self._catalog, self._catalog_lock = Catalog(settings.data), threading.Lock()
         self._speaker, self._speaker_lock = open_speaker(settings.speech), threading.Lock()
+        self.hearings = Hearings()
         self._wording = load_wording(settings.speech)
         self._soundfont = settings.playback.soundfont
         self._excerpt_seconds = settings.dialogue.excerpt_seconds
@@ -51,10 +51,13 @@ class Engine:
                 with suppress(CatalogError):  # one damaged song is no reason to take no calls
                     next(self.music(Music(hit)))
 
-    def search(self, find: Find) -> Answer:
-        earlier = from_pcm(find.earlier) if find.earlier else None
+    def search(self, call_id: str, find: Find) -> Answer:
+        query, earlier = (
+            self.hearings.query(call_id, find.sound),
+            find.earlier and self.hearings.query(call_id, find.earlier),
+        )
         with self._catalog_lock:
-            answer = self._catalog.search(from_pcm(find.sound), TOP, earlier=earlier, wait=False)
+            answer = self._catalog.search(query, TOP, earlier=earlier, wait=False)
         return replace(answer, overlay=None)
 
     def sentence(self, sentence: Sentence) -> bytes:
@@ -73,12 +76,6 @@ class Engine:
     def _speak(self, text: str) -> bytes:
         with self._speaker_lock:
             return to_pcm(self._speaker.speak(text))
-
-
-def when_sung(work: Hear) -> Sung:
-    samples = from_pcm(work.sound)
-    latest = [(-math.inf, -math.inf), *hear(samples).stretches][-1]
-    return Sung(*(len(samples) / RATE - second for second in latest))
 
 
 def run_engine(link: Link, settings: Settings) -> None:
@@ -113,8 +110,10 @@ def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Eve
             link.send(Reply(job.number, None))
         elif isinstance(job.work, Sentence):
             link.send(Reply(job.number, engine.sentence(job.work)))
+        elif isinstance(job.work, Hear):
+            link.send(Reply(job.number, engine.hearings.when_sung(job.call_id, job.work.sound)))
         else:
-            link.send(Reply(job.number, engine.search(job.work) if isinstance(job.work, Find) else when_sung(job.work)))
+            link.send(Reply(job.number, engine.search(job.call_id, job.work)))
     except Exception:  # whatever it was, this caller gets an apology and the others go on
         logs.error("job_failed", exc_info=True, call_id=job.call_id)
         link.send(Reply(job.number, None, failed=True))

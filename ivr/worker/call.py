@@ -11,7 +11,7 @@ from ivr.dialogue import conversation
 from ivr.dialogue.classic import classic_dialogue
 from ivr.dialogue.conversation import Action, Conversation, Event, Failed, Found, Key, Senses, Tick
 from ivr.dialogue.guided import guided_dialogue
-from ivr.messages import Find
+from ivr.messages import Find, Listened
 from ivr.records.call_log import MOST_ATTEMPTS, Attempt, CallRecord
 from ivr.settings import Settings
 from ivr.worker.ear import Ear
@@ -37,7 +37,8 @@ class Call:
         self._ear = Ear(jobs, record.call_id)
         self._events: deque[Event] = deque()
         self._search: Ticket | None = None
-        self._searched = self._last_try = b""
+        self._searched: Listened | None = None
+        self._last_try: Listened | None = None
         self._last_press = ("", False, 0.0)
         self._answered = self._polled = self._last_active = now
         self._clock = -SETTLE_SECONDS  # runs only while sound flows both ways
@@ -81,9 +82,8 @@ class Call:
     def _hear(self, now: float) -> None:
         while self._wire.incoming:
             heard, sent = self._wire.incoming.popleft()
-            for event in self._ear.hear(
-                heard, sent if self._playlist.is_prompt else SILENT_FRAME
-            ):  # a hum follows those
+            sent = sent if self._playlist.is_prompt else SILENT_FRAME  # only a prompt's echo can run into a hum
+            for event in self._ear.hear(heard, sent):
                 if isinstance(event, Key):
                     self.press(event.digit, now, in_band=True)
                 else:
@@ -109,7 +109,7 @@ class Call:
             case conversation.Search(seconds, with_last_try):
                 self._searched = self._ear.last(seconds)
                 self._search = self._jobs.submit(
-                    self.record.call_id, Find(self._searched, self._last_try * with_last_try)
+                    self.record.call_id, Find(self._searched, self._last_try if with_last_try else None)
                 )
             case conversation.Conclude(answer, hum_ended):
                 self._conclude(answer, hum_ended)
@@ -123,8 +123,9 @@ class Call:
         elif not self.record.hits:
             self.record = replace(self.record, outcome=answer.status)
         if self.record.attempts <= MOST_ATTEMPTS:
-            attempt = Attempt(answer.status, round(len(self._searched) / 2 / RATE, 1), answer.hits, answer.reason)
+            hum = self._searched.wanted if self._searched else b""
+            attempt = Attempt(answer.status, round(len(hum) / 2 / RATE, 1), answer.hits, answer.reason)
             self.record = replace(self.record, history=[*self.record.history, attempt])
-            self.hums += [self._searched] * self._settings.hums.keep
+            self.hums += [hum] * self._settings.hums.keep
         best = {"song": answer.hits[0].id, "score": answer.hits[0].score} if answer.hits else {}
         logs.info("answer", call_id=self.record.call_id, status=answer.status, **best, reason=answer.reason)

@@ -12,12 +12,12 @@ from itertools import islice
 from dsp.sound.echo import EchoSuppressor
 from dsp.sound.key_tones import KeyDetector
 from dsp.voice.activity import ActivityDetector
-from ivr.audio import FRAME_SECONDS, SILENT_FRAME, from_pcm, to_pcm
+from ivr.audio import FRAME_BYTES, FRAME_SECONDS, SILENT_FRAME, from_pcm, to_pcm
 from ivr.dialogue.conversation import Key, Voice
-from ivr.messages import Hear, Sung
+from ivr.messages import Hear, Listened, Sung
 from ivr.worker.engine_client import Jobs, Ticket
 
-MEMORY_SECONDS = 20
+MEMORY_SECONDS = 30  # more than the longest that the dialogue listens
 QUIET_CHECK_SECONDS, NOISY_CHECK_SECONDS = 1.5, 0.4  # shorter notices the end of a hum sooner, and costs more
 CHECKED_SECONDS = 5.0  # enough to hold the voice through a pause, which is what makes the background seem far
 BREATH_SECONDS = 0.4  # the model must hear no voice for this long
@@ -67,8 +67,11 @@ class Ear:
             sound = self.last(min(CHECKED_SECONDS, self._clock - self._opened))
             self._check = self._jobs.submit(self._call_id, Hear(sound))
 
-    def last(self, seconds: float) -> bytes:
-        return b"".join(islice(self._frames, max(0, len(self._frames) - max(1, round(seconds / FRAME_SECONDS))), None))
+    def last(self, seconds: float) -> Listened:
+        wanted = min(len(self._frames), max(1, round(seconds / FRAME_SECONDS)))
+        frames = min(len(self._frames), max(wanted, round((self._clock - self._opened) / FRAME_SECONDS)))
+        pcm = b"".join(islice(self._frames, len(self._frames) - frames, None))
+        return Listened(round(self._clock / FRAME_SECONDS) - frames, pcm, (frames - wanted) * FRAME_BYTES // 2)
 
     def _voice_has_rested(self) -> bool:
         return self._level_changed > self._opened and self._clock - self._level_changed > BREATH_SECONDS

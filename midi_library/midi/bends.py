@@ -37,7 +37,7 @@ def as_bent(line: np.ndarray, score: Score) -> np.ndarray:
     return bent[np.argsort(bent["start"], kind="stable")]
 
 
-@kernel(nogil=True)
+@kernel()
 def _split(
     notes: np.ndarray, ticks: np.ndarray, seconds: np.ndarray, semitones: np.ndarray, is_stepped: bool
 ) -> np.ndarray:

@@ -8,7 +8,7 @@ from dsp.network import Weights, dense_stack, load_weights
 from midi_library.errors import RefusedError
 from midi_library.midi import smf
 from midi_library.midi.part_features import part_features
-from midi_library.midi.parts import Part, split_parts, top_line
+from midi_library.midi.parts import Part, split_parts
 from midi_library.midi.score import Score
 from search.melody import MELODY_NOTE
 
@@ -108,7 +108,7 @@ def _lines(ranked: list[tuple[np.ndarray, float]]) -> list[tuple[np.ndarray, flo
 
 def _unbent(part: Part) -> list[np.ndarray]:
     """A bend may be the tune or an ornament that people leave out. Keys that make no tune alone are no use."""
-    written = top_line(part.notes)
+    written = part.written
     sounding = part.line["pitch"].take(np.searchsorted(part.line["start"], written["start"]), mode="clip")
     return [written] if np.mean(sounding != written["pitch"]) >= BENT_SHARE and len(set(written["pitch"])) > 3 else []
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dsp.kernel import kernel
 from midi_library.midi import smf
 from midi_library.midi.parts import Part
 from midi_library.midi.score import EXPRESSION, PAN, VOLUME, Score
@@ -13,7 +12,7 @@ SLOT_SECONDS = 0.25
 FAMILY_STARTS = np.array([0, 4, 8, 16, 21, 24, 29, 32, 40, 44, 52, 56, 64, 68, 72, 80, 88, 96, 104, 112])
 STEP_EDGES = np.array([1, 2, 3, 5, 6, 8, 12, 13])  # semitones
 GAP_EDGES = np.array([0.1, 0.17, 0.28, 0.45, 0.8, 1.5, 4.0])  # seconds from one note to the next
-LINE_FEATURES = len(STEP_EDGES) + len(GAP_EDGES) + 2 + 12
+RUN_WEIGHTS = 128 ** np.arange(4)
 
 
 def part_features(score: Score, parts: list[Part]) -> np.ndarray:
@@ -80,46 +79,31 @@ def _mixing(score: Score, part: Part) -> list[float]:
     ]
 
 
-@kernel(nogil=True)
 def _heights(line: np.ndarray, opening: float, slots: int) -> np.ndarray:
-    heights = np.zeros(slots, np.uint8)
-    for note in line:
-        first, last = int((note["start"] - opening) / SLOT_SECONDS), int((note["end"] - opening) / SLOT_SECONDS)
-        heights[first : last + 1] = note["pitch"]
-    return heights
+    """The pitch that sounds last in each slot, or 0."""
+    firsts, lasts = (((line[edge] - opening) / SLOT_SECONDS).astype(int) for edge in ("start", "end"))
+    latest = np.bincount(firsts, minlength=slots)[:slots].cumsum() - 1
+    return np.asarray(line["pitch"][latest] * ((latest >= 0) & (np.arange(slots) <= lasts[latest])))
 
 
-@kernel(nogil=True)
 def _line_features(line: np.ndarray, notes: np.ndarray) -> np.ndarray:
-    steps, gaps = np.zeros(len(STEP_EDGES) + 1), np.zeros(len(GAP_EDGES) + 1)
-    tunes, rhythms = {0}, {0}
-    tune = rhythm = 0
-    height = spread = held = turns = even = accents = last_step = last_gap = 0.0
-    for n in range(len(line)):
-        height += line[n]["pitch"] / len(line)
-    for n in range(1, len(line)):
-        step, gap = float(line[n]["pitch"]) - float(line[n - 1]["pitch"]), line[n]["start"] - line[n - 1]["start"]
-        steps[np.sum(abs(step) >= STEP_EDGES)] += 1
-        gaps[np.sum(gap >= GAP_EDGES)] += 1
-        tune = (tune << 7 | int(line[n]["pitch"])) & (1 << 28) - 1
-        rhythm = (rhythm << 7 | min(int(gap / 0.08 + 0.5), 127)) & (1 << 28) - 1
-        tunes.add(tune)
-        rhythms.add(rhythm)
-        spread += abs(line[n]["pitch"] - height)
-        held += (line[n - 1]["end"] - line[n - 1]["start"]) / max(gap, 0.01)
-        turns += step * last_step < 0
-        even += abs(gap - last_gap) < 0.15 * gap
-        accents += abs(float(line[n]["velocity"]) - float(line[n - 1]["velocity"]))
-        last_step, last_gap = step, gap
-
-    count = float(len(line))
-    features = np.empty(LINE_FEATURES)
-    features[: len(steps)] = np.sqrt(steps / count)
-    features[len(steps) : -12] = np.sqrt(gaps / count)
-    for n, value in enumerate((
+    count, pitches, starts = len(line), line["pitch"].astype(int), line["start"]
+    steps, gaps, height = pitches[1:] - pitches[:-1], starts[1:] - starts[:-1], pitches.mean()
+    sizes = np.bincount(STEP_EDGES.searchsorted(np.abs(steps), "right"), minlength=len(STEP_EDGES) + 1)
+    lengths = np.bincount(GAP_EDGES.searchsorted(gaps, "right"), minlength=len(GAP_EDGES) + 1)
+    tunes, rhythms = _kinds_of_run(pitches[1:]), _kinds_of_run(np.minimum(gaps / 0.08 + 0.5, 127).astype(int))
+    spread, turns = np.abs(pitches[1:] - height).sum(), np.count_nonzero(steps[1:] * steps[:-1] < 0)
+    held = ((line["end"] - starts)[:-1] / np.maximum(gaps, 0.01)).sum()
+    even = np.count_nonzero(np.abs(gaps[1:] - gaps[:-1]) < 0.15 * gaps[1:])
+    accents = np.abs(line["velocity"][1:].astype(int) - line["velocity"][:-1]).sum()
+    return np.concatenate((np.sqrt(sizes / count), np.sqrt(lengths / count), [
         (height - 66) / 12, abs(height - 68) / 12, np.log1p(spread / count), held / count, turns / count, even / count,
-        np.log1p(accents / count) / 2, np.log(count) / 3, np.log(len(notes) / count), np.log(len(tunes)) / 3,
-        np.log(len(rhythms)) / 3, len(tunes) / (count + 1),
-    )):  # fmt: skip
-        features[LINE_FEATURES - 12 + n] = value
-    return features
+        np.log1p(accents / count) / 2, np.log(count) / 3, np.log(len(notes) / count), np.log(tunes) / 3,
+        np.log(rhythms) / 3, tunes / (count + 1),
+    ]))  # fmt: skip
+
+
+def _kinds_of_run(values: np.ndarray) -> int:
+    """How many different runs of four there are, among numbers below 128 that follow four zeros."""
+    runs = np.sort(np.correlate(np.concatenate(([0, 0, 0, 0], values)), RUN_WEIGHTS))
+    return 1 + int(np.count_nonzero(runs[1:] != runs[:-1]))

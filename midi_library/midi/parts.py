@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.kernel import kernel
 from midi_library.midi.bends import as_bent
@@ -19,7 +20,8 @@ MOST_PARTS = 48
 class Part:
     channel: int
     notes: np.ndarray  # `score.NOTE`: all that the part plays
-    line: np.ndarray  # its top voice, with no overlaps
+    written: np.ndarray  # its top voice, with no overlaps
+    line: np.ndarray  # that, as its pitch bends make it sound
 
 
 def split_parts(score: Score) -> list[Part]:
@@ -32,19 +34,24 @@ def split_parts(score: Score) -> list[Part]:
             groups = [notes[notes["track"] == track] for track in tracks[np.argsort(-sizes, kind="stable")[:16]]]
         else:
             groups = [notes]
-        parts += [Part(channels[0], group, as_bent(top_line(group), score)) for group in groups]
+        parts += [Part(channels[0], group, top := top_line(group), as_bent(top, score)) for group in groups]
     return sorted(parts, key=lambda part: -len(part.line))[:MOST_PARTS]
 
 
 def top_line(notes: np.ndarray) -> np.ndarray:
-    line = notes[_top_voice(notes)]
+    kept = np.empty(len(notes), np.int64)
+    line = notes[kept[: _top_voice(notes, kept)]]
+    if len(line) <= 0.7 * len(notes):
+        around = sliding_window_view(np.pad(line["pitch"].astype(np.int16), 6), 13).T
+        line = line[(around - line["pitch"] > BASS_SEMITONES).sum(axis=0) < 5]
     line["end"][:-1] = np.minimum(line["end"][:-1], line["start"][1:])
     return line
 
 
-@kernel(nogil=True)
-def _top_voice(notes: np.ndarray) -> np.ndarray:
-    kept, count, n = np.empty(len(notes), np.int64), 0, 0
+@kernel()
+def _top_voice(notes: np.ndarray, kept: np.ndarray) -> int:
+    """Lists its notes in `kept`, and counts them."""
+    count = n = 0
     while n < len(notes):
         top, opening = n, notes[n]["start"]
         while n < len(notes) and notes[n]["start"] - opening <= CHORD_SECONDS:
@@ -59,14 +66,4 @@ def _top_voice(notes: np.ndarray) -> np.ndarray:
             if under and overlap > max(0.1, 0.7 * (note["end"] - note["start"])) and note["start"] - held["start"] < 4:
                 continue
         kept[count], count = top, count + 1
-    kept = kept[:count]
-    if count > 0.7 * len(notes):
-        return kept
-
-    above_bass = np.ones(count, np.bool_)
-    for n in range(count):
-        higher = 0
-        for near in kept[max(0, n - 6) : n + 7]:
-            higher += int(np.int64(notes[near]["pitch"]) - np.int64(notes[kept[n]]["pitch"]) > BASS_SEMITONES)
-        above_bass[n] = higher < 5
-    return kept[above_bass]
+    return count

@@ -87,7 +87,8 @@ def _on_one_clock(midi: smf.MidiFile) -> np.ndarray:
 
 
 def _notes(events: np.ndarray, tempo: TempoMap) -> np.ndarray:
-    end_ticks, ended = _note_ends(events)
+    end_ticks, ended = np.full(len(events), -1), np.zeros(len(events), bool)
+    _find_ends(events, np.full((16, 128), -1), np.zeros((16, 128), int), end_ticks, ended)
     struck = np.flatnonzero(end_ticks >= 0)
     struck = struck[np.argsort(events["tick"][struck], kind="stable")]
     ons, notes = events[struck], np.empty(len(struck), NOTE)
@@ -99,15 +100,13 @@ def _notes(events: np.ndarray, tempo: TempoMap) -> np.ndarray:
     return notes
 
 
-@kernel(nogil=True)
-def _note_ends(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each note-on (-1 for other events) the tick at which it ends, and whether anything ended it.
+@kernel()
+def _find_ends(events: np.ndarray, latest: np.ndarray, owed: np.ndarray, ends: np.ndarray, ended: np.ndarray) -> None:
+    """Fill in for each note-on the tick at which it ends, and whether anything ended it.
 
     A key that is struck again before its release owes a note-off. Each note-off moves the end of the key's latest
     note, so neither an overlap nor a lost note-off shifts the notes that follow.
     """
-    ends, ended = np.full(len(events), -1, np.int64), np.zeros(len(events), np.bool_)
-    latest, owed = np.full((16, 128), -1, np.int64), np.zeros((16, 128), np.int64)
     for n in range(len(events)):
         event = events[n]
         kind, channel, key, tick = event["status"] & 0xF0, event["status"] & 15, event["first"] & 127, event["tick"]
@@ -136,4 +135,3 @@ def _note_ends(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             track_end = events[n]["tick"]
         if not ended[n] and ends[n] == events[n]["tick"]:
             ends[n] = track_end
-    return ends, ended

@@ -82,7 +82,7 @@ def _track_bounds(data: bytes, position: int) -> tuple[list[tuple[int, int]], bo
     return bounds, lengths_agree
 
 
-@kernel(nogil=True)
+@kernel()
 def _read_number(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
     """A variable-length quantity and the position after it."""
     value = 0
@@ -95,14 +95,14 @@ def _read_number(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
     return value, end + 1
 
 
-@kernel(nogil=True)
+@kernel()
 def _data_bytes(status: int) -> int:
     if status >= SYSEX:
         return 2 if status == 0xF2 else 1 if status in (0xF1, 0xF3) else 0
     return 1 if PROGRAM <= status < BEND else 2
 
 
-@kernel(nogil=True)
+@kernel()
 def _read_tracks(data: np.ndarray, bounds: np.ndarray, events: np.ndarray) -> tuple[int, bool]:
     """Fill `events`. Returns how many there are, and whether any bytes made no sense."""
     count, damaged = 0, False

@@ -8,7 +8,6 @@ import numpy as np
 
 from dsp import RATE
 from dsp.errors import SoundError
-from dsp.lead.notes import follow_lead
 from dsp.music.chorus import find_sections
 from dsp.music.fingerprint import fingerprint
 from dsp.music.harmony import slices_of_notes, slices_of_sound
@@ -98,7 +97,13 @@ def _read_midi(data: bytes, place: Place, encoding: str | None, channel: int | N
 
 def read_stored_lead(copy: bytes) -> np.ndarray:
     """The melody of a recording, from the copy that the catalog keeps."""
-    return heard_melody(follow_lead(np.concatenate(list(ogg_blocks(copy)))))
+    return _lead_of(np.concatenate(list(ogg_blocks(copy))))
+
+
+def _lead_of(samples: np.ndarray) -> np.ndarray:
+    from dsp.lead.notes import follow_lead  # it brings SciPy, which takes longer to load than five searches
+
+    return heard_melody(follow_lead(samples))
 
 
 def read_sections(data: bytes) -> tuple[np.ndarray, float]:
@@ -145,7 +150,7 @@ def _read_recording(data: bytes, place: Place, encoding: str | None, follow: boo
     features = {"harmony": slices_of_sound(samples), "fingerprint": fingerprint(samples), "peaks": peak_map(samples)}
     features["sections"] = find_sections(frames_of_sound(samples))
     if follow:
-        features["melody"] = heard_melody(follow_lead(samples))
+        features["melody"] = _lead_of(samples)
     tags, seconds = read_tags(data, found, encoding), len(samples) / RATE
     warnings: tuple[str, ...] = (guess_warning("tags", tags.guess),) if tags.guess else ()
     if (lost := found.stated_seconds - seconds) > LOST_SECONDS:

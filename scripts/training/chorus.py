@@ -1,102 +1,69 @@
 """Train `dsp/weights/chorus.npz`: one model for notes and one for sound, which weigh a song's groups of repeats.
 
-They learn from the `choruses` set, and from other Lakh files whose authors marked a chorus or that are
-model-labelled by their repeated lyrics. Sound is rendered from those files.
-
-The figures printed come from five-fold cross-validation on the `choruses` set, with no version of a scored song among
-those fitted; the weights that ship are then fitted to everything.
+The figures printed come from cross-validation on the songs with markers, with no version of a scored song among those
+fitted. The weights that ship are then fitted to all but the songs that are kept aside for `bench.choruses`.
 """
 
-import pickle
-from collections.abc import Iterator
-from pathlib import Path
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dsp.music.chorus import find_sections, weigh
+from dsp.music.chorus import weigh
 from dsp.music.repeats import survey_repeats
-from dsp.music.song_frames import SongFrames, frames_of_notes, frames_of_sound
 from dsp.network import Weights
-from midi_library.errors import RefusedError
-from midi_library.midi.melody import choose_melody
-from midi_library.midi.score import read_score
-from scripts.training.chorus_labels import Stretches, marked_choruses, sung_choruses
-from scripts.training.corpus import arguments, read_table, unpacked
+from scripts.training.chorus_songs import RIGHT_MEASURE, Example, load_examples
+from scripts.training.corpus import arguments
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
-from scripts.training.rendering import rendered
-from search.melody import same_tune
 
-FOLDS, WIDTH, MEMBERS = 5, 16, 4
-MARKED_WEIGHT = 3  # an author's markers count this much more than repeated lyrics
-
-
-class Example(NamedTuple):
-    scored: bool
-    marked: bool
-    tune: np.ndarray
-    choruses: Stretches
-    frames: dict[str, SongFrames]
+FOLDS, WIDTH, MEMBERS = 5, 16, 6
+MARKED_WEIGHT = 6  # an author's markers count this much more than repeated lyrics
+BATCH, BEST, DRAWN = 24, 8, 248  # songs; of each, its best groups and others at random, which stand for the rest
 
 
-def gather(data: Path, work: Path) -> Iterator[Example]:
-    folder = unpacked(data / "choruses.tar.xz", work)
-    truth = {folder / row["file"]: row["choruses"] for row in read_table(folder / "truth.tsv")}
-    others = [
-        path
-        for name in ("songs/lakh", "melody-parts")
-        for path in unpacked(data / f"{name}.tar.xz", work).rglob("*.mid")
-    ]
-    tunes: list[np.ndarray] = []
-    for path in [*truth, *sorted(others)]:
-        try:
-            score = read_score(path.read_bytes())
-            marked = [(float(a), float(b)) for a, b in (stretch.split("-") for stretch in truth.get(path, "").split())]
-            if not (stretches := (marked := marked or marked_choruses(score)) or sung_choruses(score)):
-                continue
-            melody = choose_melody(score, np.zeros(0))
-        except RefusedError:
-            continue
-        tune = melody[melody["line"] == 0]
-        if path in truth or not any(same_tune(tune, other) for other in tunes):
-            tunes.append(tune)
-            frames = {"notes": frames_of_notes(score.notes, score.loudness(), tune)}
-            frames["sound"] = frames_of_sound(rendered(score))
-            yield Example(path in truth, bool(marked), tune, stretches, frames)
+class Song(NamedTuple):
+    example: Example
+    cues: np.ndarray  # of its groups
+    measures: np.ndarray  # their F-measures
 
 
-def overlap(found: np.ndarray, stretches: Stretches, per_second: int) -> np.ndarray:
-    """The F-measure of each row of `found` against the true choruses."""
-    clock = (np.arange(found.shape[-1]) + 0.5) / per_second
-    true = np.any([(start <= clock) & (clock < end) for start, end in stretches], axis=0)
-    return 2 * (found @ true) / (found.sum(axis=-1) + sum(end - start for start, end in stretches) * per_second)
-
-
-def train(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: np.random.Generator) -> Weights:
-    """Each song is (the cues of its groups, their F-measures)."""
-    rows = np.concatenate([cues for cues, _ in songs])
+def train(songs: list[Song], kind: str, rng: np.random.Generator) -> Weights:
+    rows, versions = np.concatenate([song.cues for song in songs]), Counter(song.example.tune for song in songs)
     mean, spread = rows.mean(axis=0), rows.std(axis=0) + 0.1
-    pad = nn.utils.rnn.pad_sequence
-    inputs = pad([torch.from_numpy((cues - mean) / spread) for cues, _ in songs], batch_first=True)
-    measures = pad([torch.from_numpy(own).float() for _, own in songs], batch_first=True, padding_value=-9)
-    targets, model = (14 * measures).softmax(1), nn.ModuleDict({kind: DenseStack(rows.shape[1], WIDTH, 1)})
+    shares = np.array(
+        [MARKED_WEIGHT**own.marked * measures.max() ** 2 / versions[own.tune] ** 0.5 for own, _, measures in songs]
+    )
+    bests, model = (
+        [np.resize(np.argsort(-song.measures), BEST) for song in songs],
+        nn.ModuleDict({kind: DenseStack(len(mean), WIDTH, 1)}),
+    )
+
+    def drawn(n: int) -> tuple[np.ndarray, ...]:
+        _, cues, measures = songs[n]
+        groups = np.append(bests[n], rng.integers(len(cues), size=DRAWN))
+        return (
+            (cues[groups] - mean) / spread,
+            measures[groups],
+            np.log(len(cues) / DRAWN) * (np.arange(len(groups)) >= BEST),
+        )
 
     def loss_at(_: int) -> Tensor:
-        batch = rng.integers(len(songs), size=32)
-        noisy = inputs[batch] + 0.4 * torch.randn(len(batch), 1, rows.shape[1])
-        chances = model[kind](noisy)[..., 0].masked_fill(measures[batch] < 0, -1e4).log_softmax(1)
-        return -(measures[batch].amax(1) ** 2 * (targets[batch] * chances).sum(1)).mean()
+        batch = map(drawn, rng.choice(len(songs), BATCH, p=shares / shares.sum()))
+        cues, measures, counts = (torch.from_numpy(np.array(own, np.float32)) for own in zip(*batch, strict=True))
+        noisy = cues + 0.4 * torch.randn(BATCH, 1, len(mean)) + 0.15 * torch.randn_like(cues)
+        chances = (model[kind](noisy)[..., 0] + counts).log_softmax(1)
+        return -((14 * measures + counts).softmax(1) * chances).sum(1).mean()
 
-    fit(model, loss_at, 300, 1e-2, decay=1.0)
+    fit(model, loss_at, 250, 1e-2, decay=1.0)
     weights = weights_of(model)
     weights[f"{kind}.0.weight"] /= spread
     weights[f"{kind}.0.bias"] -= weights[f"{kind}.0.weight"] @ mean
     return weights
 
 
-def train_committee(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: np.random.Generator) -> Weights:
+def train_committee(songs: list[Song], kind: str, rng: np.random.Generator) -> Weights:
     """The mean of several models, as one wider model. With so few songs, a single one depends on its luck."""
     members = [train(songs, kind, rng) for _ in range(MEMBERS)]
     weight, bias, mixing, offset = (
@@ -110,40 +77,23 @@ def train_committee(songs: list[tuple[np.ndarray, np.ndarray]], kind: str, rng: 
     }
 
 
-def judge(example: Example, kind: str, weights: Weights) -> tuple[float, bool]:
-    """(F-measure, whether the first chorus found starts in a true one or up to 2 s before)."""
-    sections, clock = find_sections(example.frames[kind], weights), np.arange(0.05, 1200, 0.1)
-    choruses = sections[sections["group"] == 0]
-    found = ((choruses["start"][:, None] <= clock) & (clock < choruses["end"][:, None])).any(axis=0)
-    previewed = any(start - 2 <= first < end for first in choruses["start"][:1] for start, end in example.choruses)
-    return float(overlap(found.astype(float), example.choruses, 10)), previewed
-
-
 def main() -> None:
     args = arguments(__doc__).parse_args()
     rng, shipped = seed_everything(args.threads), Weights()
-    if not (kept := args.work / "chorus.examples").exists():
-        kept.write_bytes(pickle.dumps(list(map(tuple, gather(args.data, args.work)))))
-    examples = [Example(*fields) for fields in pickle.loads(kept.read_bytes())]
-    scored = [example for example in examples if example.scored]
+    examples = [example for example in load_examples(args.data, args.work) if not example.is_aside]
     for kind in "notes", "sound":
         songs, results = [], []
         for example in examples:
             if len((survey := survey_repeats(example.frames[kind])).groups.lengths):
                 cues, cover = weigh(survey)
-                copies = MARKED_WEIGHT if example.marked else 1
-                songs += [(example, (cues, overlap(cover, example.choruses, 1)))] * copies
-        for held in (scored[fold::FOLDS] for fold in range(FOLDS)):
-            unseen = [song for example, song in songs if not any(same_tune(example.tune, own.tune) for own in held)]
-            weights = train_committee(unseen, kind, rng)
-            results += [judge(example, kind, weights) for example in held]
+                songs.append(Song(example, cues, example.overlap(cover, 1)))
+        for fold in range(FOLDS):
+            weights = train_committee([song for song in songs if song.example.tune % FOLDS != fold], kind, rng)
+            results += [own.judge(kind, weights) for own in examples if own.marked and own.tune % FOLDS == fold]
         measures, previews = np.array(results).T
-        ceiling = np.mean([song[1].max() for example, song in songs if example.scored])
-        print(
-            f"{kind}: right {np.mean(measures >= 0.75):.0%}, mean F {measures.mean():.3f}, "
-            f"preview {previews.mean():.0%}; the best groups would give {ceiling:.3f}"
-        )
-        shipped |= train_committee([song for _, song in songs], kind, rng)
+        right, count = np.mean(measures >= RIGHT_MEASURE), len(results)
+        print(f"{kind}: {count} songs, right {right:.0%}, mean F {measures.mean():.3f}, preview {previews.mean():.0%}")
+        shipped |= train_committee(songs, kind, rng)
     save_weights("dsp", "chorus", shipped)
 
 

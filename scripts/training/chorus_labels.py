@@ -10,8 +10,10 @@ from midi_library.midi.lyrics import read_lyrics
 from midi_library.midi.score import Score
 
 MARKER = 0x06
-CHORUS = re.compile(rb"\W*(\d\w*\W+)?(chorus|refrain|ritornello)", re.I)
-LINE_LETTERS = 24
+CHORUS = re.compile(
+    rb"\W*(\d\w*\W+)?(chorus|refrain|ritornello|estribillo|sabi|(ch|chr|chrs|chor|cho|rit|ref)(?![a-z]))", re.I
+)
+LINE_LETTERS, APART_SECONDS = 24, 25
 Stretches = list[tuple[float, float]]
 
 
@@ -36,13 +38,22 @@ def sung_choruses(score: Score) -> Stretches:
         if letter.isalpha()
     ]
     text, times = "".join(letter for _, letter in letters), np.array([second for second, _ in letters])
-    places, again = defaultdict(list), np.zeros(len(text), bool)
+    places, sung = defaultdict(list), np.zeros(len(text), int)
     for n in range(len(text) - LINE_LETTERS):
         places[text[n : n + LINE_LETTERS]].append(n)
-    for n in (n for own in places.values() if times[own[-1]] - times[own[0]] > 25 for n in own):
-        again[n : n + LINE_LETTERS] = True
-    runs = np.split(times[again], np.flatnonzero(np.diff(times[again]) > 5) + 1)
-    stretches = [(run[0], run[-1] + 1.5) for run in runs if len(run) and run[-1] - run[0] > 7]
-    lengths = [end - start for start, end in stretches]
-    plausible = len(text) > 300 and len(stretches) >= 2 and 0.18 < sum(lengths) / score.seconds < 0.5
-    return stretches if plausible and max(lengths[:2]) < 45 else []
+    for own in places.values():
+        for n in own:
+            line = sung[n : n + LINE_LETTERS]
+            np.maximum(line, len(np.unique((times[own] - times[own[0]]) // APART_SECONDS)), out=line)
+    for least in 2, 3:  # where verses come again too, the chorus comes more often
+        runs = np.split(times[sung >= least], np.flatnonzero(np.diff(times[sung >= least]) > 5) + 1)
+        stretches = [(run[0], run[-1] + 1.5) for run in runs if len(run) and run[-1] - run[0] > 7]
+        lengths = [end - start for start, end in stretches]
+        if (
+            len(text) > 300
+            and len(stretches) >= 2
+            and 0.14 < sum(lengths) / score.seconds < 0.55
+            and max(lengths[:2]) < 50
+        ):
+            return stretches
+    return []

@@ -9,37 +9,24 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.kernel import kernel
 from scripts.training.corpus import arguments, takes
 from scripts.training.layers import DenseStack, fit, save_weights, seed_everything, weights_of
+from scripts.training.partition import cluster, fit_partition
 from scripts.training.singer import perform
 from scripts.training.songs import DISTRACTORS, load_songs
+from search.cells import DIMENSIONS
 from search.hum.windows import SAMPLES, draw, encode, song_windows
 from search.melody import lay_out
 
-DIMENSIONS, GROUPS, CELLS_IN_GROUP = 32, 128, 128
 BATCH, POOL = 1536, 1_500_000
 SHARPNESS = 25.0
 
 
-@kernel()
 def performances(pitches: np.ndarray, gaps: np.ndarray, windows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    pictures = np.empty((len(windows), 3 * SAMPLES), np.float32)
-    for n in range(len(windows)):
-        first, last = windows[n, 0], windows[n, 0] + windows[n, 1]
-        sung, lengths, chances = perform(pitches[first:last], gaps[first:last], rng)
-        pictures[n] = draw(sung, lengths, chances, np.array([[0, len(sung)]]))[0]
-    return pictures
-
-
-def cluster(vectors: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Spherical k-means: (centres, the centre of each vector)."""
-    centres = vectors[rng.choice(len(vectors), count, replace=len(vectors) < count)]
-    for _ in range(10):
-        nearest = np.concatenate([(part @ centres.T).argmax(1) for part in np.array_split(vectors, 16)])
-        sums = np.stack([np.bincount(nearest, column, count) for column in vectors.T], 1) + 1e-3 * centres
-        centres = (sums / np.linalg.norm(sums, axis=1, keepdims=True)).astype(np.float32)
-    return centres, nearest
+    sung = [perform(pitches[first : first + count], gaps[first : first + count], rng) for first, count in windows]
+    counts = np.array([len(own[0]) for own in sung])
+    heights, lengths, chances = map(np.concatenate, zip(*sung, strict=True))
+    return draw(heights, lengths, chances, np.c_[np.cumsum(counts) - counts, counts])
 
 
 def main() -> None:
@@ -81,9 +68,7 @@ def main() -> None:
 
     fit(model, loss_at, args.steps, 3e-3)
     vectors = vectors_of(windows[rng.choice(len(windows), POOL, replace=False)])
-    groups, nearest = cluster(vectors, GROUPS, rng)
-    cells = np.stack([cluster(vectors[nearest == group], CELLS_IN_GROUP, rng)[0].T for group in range(GROUPS)])
-    save_weights("search", "encoder", weights_of(model) | {"groups": groups, "cells": np.ascontiguousarray(cells)})
+    save_weights("search", "encoder", weights_of(model) | fit_partition(vectors, rng))
 
 
 if __name__ == "__main__":

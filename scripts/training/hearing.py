@@ -17,15 +17,15 @@ from torch.nn import functional
 from dsp import RATE
 from dsp.sound.phone_line import band_limit, rms
 from dsp.sound.spectrum import HOP
-from dsp.voice.evidence import MULTIPLES, PITCHES, SEMITONES, STEPS_PER_SEMITONE, STRIDE, at_harmonics, gather_evidence
-from dsp.voice.model import REACHES, WIDTH, movement_cues
+from dsp.voice.evidence import HARMONIC_BINS, MULTIPLES, PITCHES, SEMITONES, STEPS_PER_SEMITONE, STRIDE, Evidence
+from dsp.voice.model import REACHES, SCENE_LAYER, SUMS, WIDTH, movement_cues
 from scripts.training.corpus import arguments
 from scripts.training.hardships import background, degrade, line_tone
 from scripts.training.layers import ContextStack, convolved, fit, save_weights, seed_everything, strongest, weights_of
 from scripts.training.surroundings import Surroundings
 from scripts.training.voices import Voice, load_voices
 
-SUMS, LEVELS = 16, 13
+LEVELS = 13
 CROP_STEPS, BATCH, FRESH = 112, 6, 3  # of a batch, this many are newly made
 SHARES = {"hums": 0.54, "karaoke": 0.17, "closed": 0.13, "invented": 0.05, "played": 0.02, "nobody": 0.09}
 HANDSETS, HANDSET_SHARE = 800, 0.18
@@ -56,7 +56,7 @@ class HearingModel(nn.Module):
         sums = (gathered @ self.harmonics.T).add_(self.register).relu_()
         hidden = self.fold(sums.reshape(*levels.shape[:2], SEMITONES, -1))
         for number, (layer, reach) in enumerate(zip(self.layers, REACHES, strict=True)):
-            if number == len(REACHES) // 2:
+            if number == SCENE_LAYER:
                 hidden = hidden + self.scene(torch.cat([strongest(hidden), levels], 2))[:, :, None]
             hidden = convolved(hidden, layer, reach)
         hidden = hidden.relu()
@@ -114,7 +114,8 @@ def handset_scenes(voices: dict[str, list[Voice]], around: Surroundings, work: P
 
 def example(scene: Scene) -> tuple[np.ndarray, ...]:
     """(views, levels, pitches, onsets, music), each with a row a step."""
-    (samples, pitches, onsets), (views, levels, loudness) = scene.voice, gather_evidence(scene.voice.samples)
+    (samples, pitches, onsets), evidence = scene.voice, Evidence()
+    views, (levels, loudness) = evidence.extend(samples, 0), evidence.levels()
     pitches = np.where((pitches > 0) & (loudness[: len(pitches)] < ERASED), np.nan, pitches)
     steps = len(samples) // HOP // STRIDE
     labels = (own[: steps * STRIDE].reshape(steps, STRIDE).astype(np.float32) for own in (pitches, onsets))
@@ -165,7 +166,7 @@ def main() -> None:
             start = np.clip(rng.integers(-30, spare + 30), 0, spare)
             crops.append([column[start : start + CROP_STEPS] for column in columns])
         views, *rest = map(np.stack, zip(*crops, strict=True))
-        gathered = at_harmonics(views.reshape(-1, *views.shape[2:])).reshape(BATCH, CROP_STEPS, len(PITCHES), -1)
+        gathered = views.swapaxes(2, 3).copy().take(HARMONIC_BINS, axis=2).reshape(BATCH, CROP_STEPS, len(PITCHES), -1)
         return loss_of(model, *map(torch.from_numpy, (gathered, *rest)))
 
     fit(model, loss_at, args.steps, args.rate, orthogonal=True)

@@ -16,7 +16,7 @@ from dsp.sound.files import read_sound
 from dsp.sound.phone_line import rms
 from dsp.sound.rooms import in_room
 from dsp.sound.spectrum import magnitudes, to_pitch
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from scripts.training.bands import Bands
 from scripts.training.corpus import is_held_out, read_table
 from scripts.training.voices import Voice, heard_onsets, labelled_pitches, load_voices

@@ -9,7 +9,8 @@ import numpy as np
 
 from dsp import RATE
 from dsp.sound.phone_line import PHONE_LINES, over_line
-from dsp.voice.notes import Hum, hear
+from dsp.voice.hearing import hear
+from dsp.voice.notes import Hum
 from midi_library.storage.shard_file import read_shard, write_shard
 from scripts.training.corpus import Take, takes
 from scripts.training.hardships import degrade
@@ -36,7 +37,7 @@ class TrialCatalog(NamedTuple):
 
 def load_catalog(data: Path, work: Path, name: str) -> TrialCatalog:
     """One shard for each song set."""
-    matcher, shards, names = Humming(), [], list[str]()
+    matcher, shards, names, melodies = Humming(), [], list[str](), list[np.ndarray]()
     for song_set in CATALOGS[name]:
         songs, folder = load_songs(data, work, song_set), work / f"{song_set}.shards"
         folder.mkdir(exist_ok=True)
@@ -44,8 +45,9 @@ def load_catalog(data: Path, work: Path, name: str) -> TrialCatalog:
             found := next(filter(None, (read_shard(path, matcher.signature) for path in folder.iterdir())), None)
         ):
             write_shard(folder, matcher.signature, matcher.build([melody for _, melody in songs]))
-        shards.append(Shard(found, len(names) + np.arange(len(songs)), np.ones(len(songs), bool)))
+        shards.append(Shard(found, len(names) + np.arange(len(songs)), np.ones(len(songs), bool), melodies.__getitem__))
         names += [stem for stem, _ in songs]
+        melodies += [melody for _, melody in songs]
     return TrialCatalog(shards, np.array(names))
 
 

@@ -14,7 +14,8 @@ import numpy as np
 from dsp import RATE
 from dsp.sound.files import read_sound
 from dsp.sound.spectrum import HOP, HOP_SECONDS
-from dsp.voice.notes import Hum, hear
+from dsp.voice.hearing import hear
+from dsp.voice.notes import Hum
 from midi_library.midi import smf
 from playback.excerpt import Excerpt
 from playback.synth import find_soundfont, synthesise

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
+from dsp.lanes import highest, load
 from dsp.music.harmony import unit_rows
 
+LANES = 32
 STEP_SECONDS = 0.12
 PHASES = 2  # the stored side is sampled this many times a step
 PACES = np.exp(np.arange(-0.3, 0.301, 0.01))
@@ -40,19 +42,19 @@ def moments_around(query: np.ndarray, start: float, end: float) -> np.ndarray:
 
 def steady_fit(query: np.ndarray, stored: np.ndarray) -> float:
     """The mean likeness along the best straight line."""
-    return _best_line(query @ stored.T, PHASES * PACES)
+    shifts = np.outer(PHASES * PACES, np.arange(len(query))).astype(np.int64)
+    likeness = np.pad(query @ stored.T, ((0, 0), (0, LANES)), constant_values=-len(query))  # no line may leave
+    return float(_best_line(likeness.astype(np.float32), shifts)) / len(query)
 
 
-@kernel(fastmath=True, nogil=True)
-def _best_line(likeness: np.ndarray, slopes: np.ndarray) -> float:
-    rows, columns = likeness.shape
-    best, totals = -np.inf, np.empty(columns, np.float32)
-    for slope in slopes:
-        width = columns - int(slope * (rows - 1))
-        totals[:] = 0
-        for row in range(rows):
-            line = likeness[row, int(slope * row) :]
-            for column in range(width):
-                totals[column] += line[column]
-        best = max(best, totals[:width].max())
-    return best / rows
+@kernel()
+def _best_line(likeness: np.ndarray, shifts: np.ndarray) -> float:
+    """`shifts` has a row for each slope: how far to the right it has gone in each row of `likeness`."""
+    best = -np.inf
+    for slope in range(len(shifts)):
+        for first in range(0, likeness.shape[1] - LANES - shifts[slope, -1], LANES):
+            totals = load(likeness, (0, first), LANES)
+            for row in range(1, len(likeness)):
+                totals += load(likeness, (row, first + shifts[slope, row]), LANES)
+            best = max(best, highest(totals))
+    return best

@@ -17,7 +17,7 @@ CROWD_RANK = 60  # deeper than the versions of any one song reach
 
 def circumstances(hum: Hum, flawless: float, line_scores: np.ndarray, shards: Sequence[Shard]) -> np.ndarray:
     """`flawless` is the score of a song that fitted the hum exactly. `line_scores` are sorted, best first."""
-    notes = sum(int(np.diff(shard.arrays["song_edges"])[shard.live].sum()) for shard in shards)
+    notes = sum(shard.live_rows() for shard in shards)
     size, onsets = np.log(max(notes, 300)) - 12, float(hum.onsets.chances.sum())
     crowded = min(1, len(line_scores) // 2 / CROWD_RANK) ** 0.5  # gradual, so that one more song changes little
     crowd = crowded and crowded * (line_scores[min(CROWD_RANK, len(line_scores) // 2)] - 0.5 * flawless) / 10

@@ -8,7 +8,7 @@ class Effort(NamedTuple):
     hum_notes: range  # the hums that it is for; a glance at a short one raises no crowd of also-rans to judge it by
     window_notes: tuple[int, ...]  # lengths of the hum's windows; more than a song's, since a hum gains and loses notes
     compared: int  # vectors compared for one hum; holding this fixed is what keeps big catalogs quick
-    neighbours: int  # kept for each window; odd, so that every parent in their heap has two children
+    neighbours: int  # kept for each window
     aligned_pairs: float  # song notes times hum onsets
     finalists: int  # lines that are aligned in full, with jumps
 

@@ -18,13 +18,13 @@ from search.hum.just_play import overlay_of, start_note
 from search.hum.proposals import FILTER_STRENGTH, Passages, distinctive_votes, every_line, propose
 from search.hum.screening import refusal_of, seems_tuneless
 from search.hum.spans import find_spans
-from search.hum.window_index import build_index, find_neighbours
+from search.hum.window_index import build_index, notes_at
 from search.hum.windows import draw_hum, encode
 from search.matcher import Arrays, Candidate, Ranking, Shard, best_of_each
-from search.melody import lay_out
+from search.neighbours import find_neighbours
 from search.query import Query
 
-LAYOUT = 1  # raise it when the arrays of the index change
+LAYOUT = 2  # raise it when the arrays of the index change
 SPARE_LINES = 10  # finalists beyond the songs asked for, since some are further lines or versions of one song
 TRUST_WEIGHT, LEAST_TRUST = 0.5, 0.01  # how far a line that is probably not the tune is marked down
 CAREFUL_STARTS = 8  # songs further down are seldom played, and start on their first matched note
@@ -42,7 +42,7 @@ class Finalist(NamedTuple):
 
 @dataclass(frozen=True)
 class Humming:
-    name, feature, shard_rows = "tuned", "melody", 4_000_000  # `--method` and the data folder know it by that name
+    name, feature, shard_rows = "tuned", "melody", 8_000_000  # `--method` and the data folder know it by that name
     costs: Costs = field(default_factory=Costs)
     filter_strength: float = FILTER_STRENGTH
     efforts: tuple[Effort, ...] = GLANCE, THOROUGH, BRIEF
@@ -56,8 +56,7 @@ class Humming:
         return f"{LAYOUT}.{zlib.crc32(self._encoder['groups'].tobytes()):08x}"
 
     def build(self, features: Sequence[np.ndarray]) -> Arrays:
-        lines = lay_out(features)
-        return lines | build_index(lines, self._encoder)
+        return build_index(features, self._encoder)
 
     def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
         return self.rank_hum(query.hum, shards, top) if len(query.samples) else Ranking(refusal="too_short")
@@ -94,7 +93,8 @@ class Humming:
         if _fits_whole(hum, shards, effort):
             return every_line(shards)
         pictures, firsts = draw_hum(hum.notes, effort.window_notes)
-        neighbours = find_neighbours(encode(pictures, self._encoder, "hum"), shards, self._encoder, effort)
+        vectors = encode(pictures, self._encoder, "hum")
+        neighbours = find_neighbours(vectors, shards, self._encoder, effort.compared, effort.neighbours)
         votes = distinctive_votes(neighbours.fits, self.filter_strength)
         return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_pairs / len(hum.edges)))
 
@@ -103,10 +103,7 @@ class Humming:
     ) -> tuple[list[Finalist], np.ndarray]:
         """(the best lines, each aligned in full; the `circumstances` in which they scored)."""
         passages = self.passages(hum, shards, effort)
-        scores = np.zeros(len(passages.lines))
-        for number, (arrays, *_) in enumerate(shards):
-            own = passages.shards == number
-            scores[own] = aligner.scores(Notes(arrays["pitches"], arrays["gaps"]), passages.bounds[own])
+        scores = aligner.scores(*_side_by_side(passages, shards))
         order = best_of_each(passages.shards << 32 | passages.lines, scores)
         finalists = [
             _align_in_full(aligner, shards[passages.shards[n]], passages.lines[n], passages.bounds[n])
@@ -120,6 +117,16 @@ def _fits_whole(hum: Hum, shards: Sequence[Shard], effort: Effort) -> bool:
     return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_pairs
 
 
+def _side_by_side(passages: Passages, shards: Sequence[Shard]) -> tuple[Notes, np.ndarray]:
+    """(the notes of passages that are in order of their shards, where each now lies)."""
+    lengths = passages.bounds[:, 1] - passages.bounds[:, 0]
+    edges = np.append(0, np.cumsum(lengths))
+    rows = np.repeat(passages.bounds[:, 0] - edges[:-1], lengths) + np.arange(edges[-1])
+    parts = np.split(rows, edges[np.searchsorted(passages.shards, range(1, len(shards)))])
+    notes = (notes_at(shard.arrays, own) for shard, own in zip(shards, parts, strict=True))
+    return Notes(*map(np.concatenate, zip(*notes, strict=True))), np.c_[edges[:-1], edges[1:]]
+
+
 def _odds_of(finalists: list[Finalist], cues: np.ndarray, effort: Effort) -> np.ndarray:
     scores, trusts = np.array([(own.path.score, max(own.trust, LEAST_TRUST)) for own in finalists]).reshape(-1, 2).T
     return log_odds(scores, cues, load_weights("search", "confidence"), effort.name) + TRUST_WEIGHT * np.log(trusts)
@@ -129,7 +136,7 @@ def _align_in_full(aligner: Aligner, shard: Shard, line: int, passage: np.ndarra
     arrays, song = shard.arrays, shard.arrays["line_songs"][line]
     first = max(int(passage[0]) - REACH_NOTES, int(arrays["line_edges"][line]))
     last = min(int(passage[1]) + REACH_NOTES, int(arrays["line_edges"][line + 1]))
-    notes, trust = Notes(arrays["pitches"][first:last], arrays["gaps"][first:last]), float(arrays["line_trusts"][line])
+    notes, trust = notes_at(arrays, slice(first, last)), float(arrays["line_trusts"][line])
     path = aligner.path(notes, 0, last - first)
-    is_heard = "line_heard" in arrays and bool(arrays["line_heard"][line])  # older shards hold no recordings
+    is_heard = bool(arrays["line_heard"][line])
     return Finalist(int(shard.song_ids[song]), first - int(arrays["song_edges"][song]), notes, path, trust, is_heard)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from search.hum.window_index import Neighbours
 from search.matcher import Shard
+from search.neighbours import Neighbours
 
 SHARPNESS = 25.0  # turns a cosine into log odds, as in the encoder's training
 VOTE_FLOOR = 4.0  # log odds below the best possible at which a neighbour stops counting
@@ -29,7 +29,7 @@ def distinctive_votes(fits: np.ndarray, strength: float = FILTER_STRENGTH) -> np
     """A commonplace hum window (a scale, a repeated note) is near to a crowd of songs, so its votes count for less."""
     odds = SHARPNESS * fits
     crowd = np.log(np.exp(odds).sum(axis=1, keepdims=True))
-    return np.logaddexp(0, odds - strength * crowd - (1 - strength) * TYPICAL_CROWD + VOTE_FLOOR)
+    return np.log1p(np.exp(odds - strength * crowd - (1 - strength) * TYPICAL_CROWD + VOTE_FLOOR))
 
 
 def propose(
@@ -41,17 +41,25 @@ def propose(
     note_budget: int,
 ) -> Passages:
     """The best supported passages, up to `note_budget` notes in all. `firsts`: where each hum window begins."""
-    firsts = np.broadcast_to(firsts[:, None], votes.shape)
-    columns = []
+    found = neighbours.shards >= 0
+    numbers, notes, votes = neighbours.shards[found], neighbours.rows[found], votes[found]
+    firsts, (lines, lows, highs) = firsts[found.nonzero()[0]], np.empty((3, len(notes)), np.int64)
     for number, shard in enumerate(shards):
-        own = neighbours.shards == number
-        line_edges = shard.arrays["line_edges"]
-        support, lines, bounds = _gather(neighbours.notes[own], firsts[own], votes[own], line_edges, hum_notes)
-        columns.append((support, np.full(len(lines), number), lines, bounds))
-    support, numbers, lines, bounds = (np.concatenate(column) for column in zip(*columns, strict=True))
-    order = np.argsort(-support, kind="stable")
-    kept = np.sort(order[np.cumsum(bounds[order, 1] - bounds[order, 0]) <= note_budget]).astype(np.int64)
-    return Passages(numbers[kept], lines[kept], bounds[kept])
+        own, edges = np.flatnonzero(numbers == number), shard.arrays["line_edges"]
+        lines[own] = line = np.searchsorted(edges, notes[own], side="right") - 1
+        lows[own], highs[own] = edges[line], edges[line + 1]
+    starts = notes - firsts
+    places = (numbers << 40) + starts + lines * (hum_notes + SPREAD_NOTES)  # different lines lie far apart
+    order, support, ends = np.argsort(places), np.zeros(len(notes)), np.zeros(len(notes) + 1, np.int64)
+    count = _gather(places[order], firsts[order], votes[order], np.zeros(hum_notes, np.float32), support, ends)
+    earliest, latest = order[ends[:count]], order[ends[1 : count + 1] - 1]
+    bounds = np.c_[
+        np.maximum(lows[earliest], starts[earliest] - MARGIN_NOTES),
+        np.minimum(highs[earliest], starts[latest] + hum_notes + MARGIN_NOTES),
+    ]
+    best = np.argsort(-support[:count])
+    kept = np.sort(best[np.cumsum(bounds[best, 1] - bounds[best, 0]) <= note_budget])
+    return Passages(numbers[earliest[kept]], lines[earliest[kept]], bounds[kept])
 
 
 def every_line(shards: Sequence[Shard]) -> Passages:
@@ -63,27 +71,19 @@ def every_line(shards: Sequence[Shard]) -> Passages:
     return Passages(*map(np.concatenate, zip(*columns, strict=True)))
 
 
-@kernel(nogil=True)
+@kernel()
 def _gather(
-    notes: np.ndarray, firsts: np.ndarray, votes: np.ndarray, line_edges: np.ndarray, hum_notes: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Group neighbours by where they put the hum's start. Each hum note gives a passage its one best vote."""
-    support, lines = np.empty(len(notes), np.float32), np.empty(len(notes), np.int64)
-    bounds, best = np.empty((len(notes), 2), np.int64), np.zeros(hum_notes, np.float32)
-    own_lines = np.searchsorted(line_edges, notes, side="right") - 1
-    starts = notes - firsts
-    order = np.argsort(starts + own_lines * (hum_notes + SPREAD_NOTES))
+    places: np.ndarray, firsts: np.ndarray, votes: np.ndarray, best: np.ndarray, support: np.ndarray, ends: np.ndarray
+) -> int:
+    """Group neighbours by where they put the hum's start, and count the groups. Group `n` runs from `ends[n]` up to
+    `ends[n + 1]`. Each hum note gives a group its one best vote."""
     count = n = 0
-    while n < len(order):
-        line, earliest, latest, total = own_lines[order[n]], starts[order[n]], 0, 0.0
-        best[:] = 0
-        while n < len(order) and own_lines[order[n]] == line and starts[order[n]] - earliest <= SPREAD_NOTES:
-            first, latest = firsts[order[n]], starts[order[n]]
-            total += max(0, votes[order[n]] - best[first])
-            best[first] = max(best[first], votes[order[n]])
+    while n < len(places):
+        while n < len(places) and places[n] - places[ends[count]] <= SPREAD_NOTES:
+            if votes[n] > best[firsts[n]]:
+                support[count], best[firsts[n]] = support[count] + votes[n] - best[firsts[n]], votes[n]
             n += 1
-        support[count], lines[count] = total, line
-        bounds[count, 0] = max(line_edges[line], earliest - MARGIN_NOTES)
-        bounds[count, 1] = min(line_edges[line + 1], latest + hum_notes + MARGIN_NOTES)
-        count += 1
-    return support[:count], lines[:count], bounds[:count]
+        for counted in range(ends[count], n):
+            best[firsts[counted]] = 0
+        ends[count + 1], count = n, count + 1
+    return count

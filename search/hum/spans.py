@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.sound.spectrum import HOP_SECONDS
-from dsp.voice.notes import Hum, note_pitch
+from dsp.voice.notes import Hum, note_pitches
 from search.hum.costs import Costs
 
 MOST_PIECES = 5
@@ -38,9 +38,7 @@ def find_spans(hum: Hum) -> Spans:
     passed = passing[last] - passing[first + 1]
     first, last, passed = (column[passed <= MOST_PASSED] for column in (first, last, passed))
     starts, ends = edges[first], edges[last]
-    pitch, stray = np.array(
-        [note_pitch(hum.curve.pitches[a:b], hum.weights[a:b]) for a, b in zip(starts, ends, strict=True)]
-    ).T
+    pitch, stray = note_pitches(hum.curve.pitches, hum.weights, starts, ends)
 
     def total(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         running = np.append(0, np.cumsum(values))

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.kernel import bit_count, kernel
+from dsp.kernel import kernel
+from dsp.lanes import bit_count
 from dsp.music.fingerprint import FRAME_SECONDS, PHASES, band_levels, bits_of, loudness_of_bits
 from search.matcher import Arrays, Ranking, Shard, best_of_each
 from search.query import Query
@@ -113,7 +114,7 @@ def _scanned(query: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.concatenate(starts)
 
 
-@kernel(nogil=True)
+@kernel()
 def _key(row: np.ndarray, start: int) -> np.uint64:
     key = np.uint64(0)
     for place in range(start, start + KEY_BYTES):
@@ -121,7 +122,7 @@ def _key(row: np.ndarray, start: int) -> np.uint64:
     return key
 
 
-@kernel(nogil=True)
+@kernel()
 def _votes(query: np.ndarray, rows: np.ndarray, suffixes: np.ndarray, buckets: np.ndarray) -> np.ndarray:
     """The suffixes around a piece's place in sorted order are those that match it longest."""
     votes, count = np.empty(query.size * OCCURRENCES, np.int64), 0
@@ -143,7 +144,7 @@ def _votes(query: np.ndarray, rows: np.ndarray, suffixes: np.ndarray, buckets: n
     return votes[:count]
 
 
-@kernel(nogil=True)
+@kernel()
 def _leads(
     query: np.ndarray, rows: np.ndarray, starts: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
 ) -> np.ndarray:
@@ -161,7 +162,7 @@ def _leads(
     return leads
 
 
-@kernel(nogil=True)
+@kernel()
 def _errors(asked: np.ndarray, rows: np.ndarray) -> np.ndarray:
     errors = np.zeros(max(1, rows.shape[1] - asked.shape[1]), np.uint16)
     for first in range(0, rows.shape[1] - asked.shape[1], 8192):

@@ -53,13 +53,13 @@ def _marks(peaks: np.ndarray) -> np.ndarray:
     return np.packbits((merit > np.partition(merit, -MARKED - 1, axis=1)[:, -MARKED - 1, None]) & (counts > 0), axis=1)
 
 
-@kernel(nogil=True, inline="always")
+@kernel(inline="always")
 def _add(a: np.uint64, b: np.uint64, c: np.uint64) -> tuple[np.uint64, np.uint64]:
     """(sum, carry) in each bit."""
     return a ^ b ^ c, a & b | (a ^ b) & c
 
 
-@kernel(nogil=True)
+@kernel()
 def _count(words: np.ndarray, rows: np.ndarray, length: int) -> np.ndarray:
     """How many of the rows have each bit set, as eight planes of binary digits, lowest first."""
     planes, sums = np.empty((8, length), np.uint64), np.empty(8 * BLOCK_WORDS, np.uint64)

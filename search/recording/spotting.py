@@ -8,11 +8,10 @@ import numpy as np
 from dsp import RATE
 from dsp.music.peaks import FRAME_SECONDS
 from dsp.network import sigmoid
-from search.matcher import Shard
+from search.matcher import MATCH_ODDS, Shard
 from search.recording.under_speech import find_glimpses
 
 WINDOW_SECONDS, STEP_SECONDS = 12, 4
-LEAST_ODDS = 2.2  # as sure as a match
 JOINED_SECONDS = 6.0  # speech can cover the music for this long without ending a stretch
 EDGE_SECONDS = 0.3  # music is only heard in holes, so it began a little before the first and ends after the last
 LEAST_SECONDS = 3.0
@@ -53,7 +52,7 @@ def _windows(blocks: Iterable[np.ndarray]) -> Iterator[tuple[float, np.ndarray]]
 def _best_piece(window: np.ndarray, began: float, shards: Sequence[Shard]) -> Stretch | None:
     glimpses = [(own, int(shard.song_ids[own.song])) for shard, found in find_glimpses(window, shards) for own in found]
     best, song_id = max(glimpses, key=lambda pair: pair[0].odds, default=(None, 0))
-    if best is None or best.odds < LEAST_ODDS:
+    if best is None or best.odds < MATCH_ODDS:
         return None
     # The run of frames with the most evidence.
     totals = np.append(0, np.cumsum(best.evidence - TOLL_SHARE * np.abs(best.evidence).mean()))

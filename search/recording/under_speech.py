@@ -134,7 +134,7 @@ def check(readings: list[Reading], song: int, peaks: np.ndarray, frame: int) -> 
     return Glimpse(song, float(fit), float((first + shift) * FRAME_SECONDS - late), agreement - EVEN_SHARE * promise)
 
 
-@kernel(fastmath=True, nogil=True)
+@kernel(fastmath=True)
 def _compare(odds: np.ndarray, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, (the odds summed over the stored peaks, the variance that chance would give that sum)."""
     usual = np.zeros(odds.shape[1], np.float32)

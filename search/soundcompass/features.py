@@ -26,7 +26,7 @@ class Windows(NamedTuple):
     units: np.ndarray  # the base unit, in the unit of the lengths that were given
 
 
-@kernel(nogil=True)
+@kernel()
 def base_unit(lengths: np.ndarray) -> float:
     """The most frequent length."""
     logs = np.sort(np.log(lengths))
@@ -35,7 +35,7 @@ def base_unit(lengths: np.ndarray) -> float:
     return float(np.exp(np.median(logs[firsts[commonest] : lasts[commonest]])))
 
 
-@kernel(nogil=True)
+@kernel()
 def snap(lengths: np.ndarray, unit: float) -> np.ndarray:
     return UNIT_LENGTHS[np.searchsorted((UNIT_LENGTHS[1:] + UNIT_LENGTHS[:-1]) / 2, lengths / unit)]
 
@@ -45,7 +45,7 @@ def cut_windows(pitches: np.ndarray, lengths: np.ndarray, slide: int = SLIDE_UNI
     return Windows(*_cut(pitches.astype(np.float64), lengths.astype(np.float64), slide))
 
 
-@kernel(nogil=True)
+@kernel()
 def _cut(
     pitches: np.ndarray, lengths: np.ndarray, slide: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

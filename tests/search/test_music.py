@@ -7,18 +7,20 @@ import soxr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bench.padding import shard_of, varied_harmony
 from dsp import RATE
 from dsp.music.fingerprint import PHASES, fingerprint
-from dsp.music.harmony import unit_rows
+from dsp.music.harmony import slices_of_sound, unit_rows
 from dsp.music.peaks import unpacked
 from dsp.sound.files import write_wav
 from dsp.sound.phone_line import band_limit, mix, over_line, rms
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from midi_library.catalog import Catalog
 from midi_library.intake.sources import SourceFinder
 from midi_library.upkeep import faults, reread
 from playback.player import play_hit
 from playback.speech import Espeak
+from search.arrangement.matcher import Arrangements
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
 from search.identify import ARRANGEMENTS, FINGERPRINTS
 from search.query import Query
@@ -233,3 +235,17 @@ def test_recordings_keep_the_catalogs_promises(catalog, add, sounds, tmp_path):
     reread(catalog.store)
     assert list(faults(catalog.store)) == []
     assert [catalog.search(piece(sounds[seed], 3), 1).status == "match" for seed in (1, 2)] == [False, True]
+
+
+@pytest.mark.parametrize("seconds", [7, 15])
+def test_the_index_of_harmony_finds_what_a_scan_does_and_passes_over_removed_songs(sounds, seconds):
+    real = [slices_of_sound(sounds[seed]) for seed in (1, 2, 3, 4)]
+    shards = [
+        shard_of(ARRANGEMENTS, real.__getitem__, range(4)),
+        shard_of(ARRANGEMENTS, varied_harmony(real), range(-150, 0)),
+    ]
+    query = Query(over("landline", soxr.resample(sounds[3], RATE * 2 ** (2 / 12), RATE)[10 * RATE :][: seconds * RATE]))
+    indexed, scanned = (Arrangements(proposed=count).rank(query, shards, 5).candidates[0] for count in (1000, np.inf))
+    assert (indexed.song_id, indexed.heard) == (2, pytest.approx(scanned.heard, abs=0.3))
+    shards[0].live[2] = False
+    assert 2 not in [own.song_id for own in Arrangements(proposed=1000).rank(query, shards, 5).candidates]

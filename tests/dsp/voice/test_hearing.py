@@ -4,7 +4,8 @@ import pytest
 from dsp import RATE
 from dsp.sound.phone_line import band_limit, mix, over_line
 from dsp.sound.spectrum import HOP_SECONDS, magnitudes, steady_noise, to_pitch
-from dsp.voice.notes import hear, note_pitch
+from dsp.voice.hearing import hear
+from dsp.voice.notes import note_pitches
 from playback.surroundings import music, talk
 from playback.voice import sing
 from tests.support import tone
@@ -55,7 +56,9 @@ def test_the_noise_estimate_ignores_an_opening_bang_and_dead_air():
 
 def test_a_notes_pitch_ignores_its_scoop_and_a_stray_octave():
     pitches = np.array([57, 58, 59, 60, 60.1, 59.9, 72, 60, 60, 60], np.float32)
-    assert note_pitch(pitches, np.ones(10, np.float32))[0] == pytest.approx(60, abs=0.05)
+    assert note_pitches(pitches, np.ones(10, np.float32), np.array([0]), np.array([10]))[0][0] == pytest.approx(
+        60, abs=0.05
+    )
 
 
 @pytest.mark.parametrize("length", [0, 1, 100, 600])

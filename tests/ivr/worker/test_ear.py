@@ -6,7 +6,7 @@ import pytest
 from dsp import RATE
 from dsp.sound.phone_line import band_limit, rms
 from ivr.audio import FRAME_SECONDS, SILENT_FRAME, as_frames, to_pcm
-from ivr.engine.process import when_sung
+from ivr.engine.hearings import Hearings
 from ivr.messages import Job, Reply
 from ivr.worker.ear import Ear
 from ivr.worker.engine_client import Ticket
@@ -15,12 +15,13 @@ from tests.support import hum, song_named
 
 
 class Engine:
-    checks = 0
+    def __init__(self):
+        self.checks, self.hearings = 0, Hearings()
 
     def submit(self, call_id, work):
         self.checks += 1
         ticket = Ticket(Job(0, call_id, work), 0)
-        ticket.replies.append(Reply(0, when_sung(work)))
+        ticket.replies.append(Reply(0, self.hearings.when_sung(call_id, work.sound)))
         return ticket
 
 

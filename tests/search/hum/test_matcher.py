@@ -3,24 +3,26 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bench.padding import shard_of
 from dsp import RATE
 from dsp.network import load_weights
 from dsp.sound.phone_line import over_line
-from dsp.voice.notes import hear
+from dsp.voice.hearing import hear
 from playback.speech import Espeak
 from playback.surroundings import in_surroundings
 from playback.voice import STYLES, sing
-from search.hum.align import REPEAT_MARGIN, Aligner, Notes
-from search.hum.cells import nearest_cells
+from search.cells import nearest_cells
+from search.hum.align import Aligner
 from search.hum.costs import Costs
 from search.hum.effort import BRIEF, GLANCE, SCAN, THOROUGH
 from search.hum.matcher import Humming
 from search.hum.proposals import distinctive_votes
 from search.hum.spans import find_spans
-from search.hum.window_index import find_neighbours
+from search.hum.table import REPEAT_MARGIN
+from search.hum.window_index import notes_at
 from search.hum.windows import draw, encode, song_windows
-from search.matcher import Shard
 from search.melody import MELODY_NOTE, lay_out
+from search.neighbours import find_neighbours
 from search.pooling import pool_tries
 from search.query import Query
 from tests.support import hum, invented_tune, song_named, tone
@@ -38,8 +40,7 @@ def melody_of(seed, notes=120):
 def many():
     """Too many songs to align them all, in two shards."""
     melodies = [melody_of(seed) for seed in range(1200)]
-    halves = np.arange(1200).reshape(2, -1)
-    return melodies, [Shard(Humming().build([melodies[n] for n in ids]), ids, np.ones(600, bool)) for ids in halves]
+    return melodies, [shard_of(Humming(), melodies.__getitem__, ids) for ids in (range(600), range(600, 1200))]
 
 
 def best(shards, samples):
@@ -177,16 +178,13 @@ def test_what_a_song_repeats_is_indexed_once():
 def test_the_index_finds_a_stored_window_by_its_own_vector(many):
     arrays, weights = many[1][1].arrays, load_weights("search", "encoder")
     firsts = np.arange(10, 60000, 1200)
-    pictures = draw(arrays["pitches"], arrays["gaps"], np.ones(72000, np.float32), np.c_[firsts, np.full(50, 12)])
+    pictures = draw(*notes_at(arrays, slice(None)), np.ones(72000), np.c_[firsts, np.full(50, 12)])
     vectors = encode(pictures, weights, "song")
-    found, nearest = (
-        (neighbours := find_neighbours(vectors, many[1], weights, THOROUGH)),
-        neighbours.fits.argmax(axis=1),
-    )
-    assert found.notes[np.arange(50), nearest].tolist() == firsts.tolist()
+    found = find_neighbours(vectors, many[1], weights, THOROUGH.compared, THOROUGH.neighbours)
+    assert found.rows[np.arange(50), found.fits.argmax(axis=1)].tolist() == firsts.tolist()
     assert found.fits.max(axis=1) == pytest.approx(1, abs=0.02)
     exact = np.einsum("nd,gdc->ngc", vectors, weights["cells"]).reshape(50, -1).argmax(axis=1)
-    assert nearest_cells(vectors, weights, len(weights["groups"]), 1)[:, 0].tolist() == exact.tolist()
+    assert nearest_cells(vectors, weights, len(weights["groups"]), 1)[0][:, 0].tolist() == exact.tolist()
 
 
 def test_the_filter_gives_a_commonplace_window_less_say():
@@ -199,7 +197,7 @@ def test_passages_aligned_side_by_side_score_as_they_do_alone(many):
     arrays = many[1][0].arrays
     aligner, notes = (
         Aligner(find_spans(hear(perform(many[0][3][5:25]))), Costs(jump=1e6)),
-        Notes(arrays["pitches"], arrays["gaps"]),
+        notes_at(arrays, slice(None)),
     )
     passages = np.c_[np.arange(0, 900, 45), np.arange(45, 945, 45)]
     shortfalls = aligner.scores(notes, passages) - [aligner.path(notes, *own).score for own in passages]
@@ -220,9 +218,7 @@ def test_of_two_songs_with_the_same_notes_the_one_where_they_open_a_phrase_comes
     for tune, held in zip(tunes, (0.25, 1.5), strict=True):
         tune["seconds"][19] = held
         tune["start"] = np.cumsum(tune["seconds"]) - tune["seconds"]
-    ranking = Humming().rank(
-        Query(perform(tunes[0][20:30])), [Shard(Humming().build(tunes), np.arange(2), np.ones(2, bool))], 2
-    )
+    ranking = Humming().rank(Query(perform(tunes[0][20:30])), [shard_of(Humming(), tunes.__getitem__, range(2))], 2)
     assert [(own.song_id, own.start_note) for own in ranking.candidates] == [(1, 20), (0, 20)]
     assert ranking.candidates[0].odds > ranking.candidates[1].odds
 
