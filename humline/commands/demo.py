@@ -65,7 +65,7 @@ def run(context: Context, args: Namespace) -> int:
                    "registration.registrar": "", "webhook.url": "", "monitor.listen": "", "hums.keep": False,
                    "dialogue.classic": args.classic, "dialogue.excerpt_seconds": 8}  # fmt: skip
         settings, catalog = context.settings_with(private), Catalog(Path(folder))
-        note("Loading the built-in tunes. The first run also compiles the search, which takes about a minute.")
+        note("Loading the built-in tunes. The first run also compiles the search, which takes up to half a minute.")
         outcomes = list(catalog.add(demo_sources()))
         catalog.publish()
         if hum is None:

@@ -58,7 +58,7 @@ class Supervisor:
     def run(self) -> None:
         with ExitStack() as cleanup:
             self._set_up(cleanup)
-            logs.info("starting", hint="the first start after an install takes a minute or two")
+            logs.info("starting", hint="the first start after an install or an upgrade can take a minute")
             while not (all(slot.ready for slot in self._slots) or self._stop_requests):
                 self._turn(restart=True)
             if not self._stop_requests:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+USUAL_NOTES = 10_000_000  # about 30,000 songs
+MOST_NEIGHBOURS = 511
+
 
 class Effort(NamedTuple):
     name: str  # of its confidence weights, since the also-rans score higher the more of them are aligned
@@ -11,6 +14,10 @@ class Effort(NamedTuple):
     neighbours: int  # kept for each window
     aligned_pairs: float  # song notes times hum onsets
     finalists: int  # lines that are aligned in full, with jumps
+
+    def neighbours_among(self, notes: int) -> int:
+        """In a huge catalog more wrong windows come nearer than the right one, so more are kept."""
+        return min(MOST_NEIGHBOURS, int(self.neighbours * max(1, notes / USUAL_NOTES) ** 0.4) | 1)
 
 
 GLANCE = Effort("glance", range(10, 10**6), (7, 11, 12, 13), 150_000, 7, 100_000, 12)

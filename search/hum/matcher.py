@@ -94,7 +94,8 @@ class Humming:
             return every_line(shards)
         pictures, firsts = draw_hum(hum.notes, effort.window_notes)
         vectors = encode(pictures, self._encoder, "hum")
-        neighbours = find_neighbours(vectors, shards, self._encoder, effort.compared, effort.neighbours)
+        kept = effort.neighbours_among(sum(len(shard.arrays["pitches"]) for shard in shards))
+        neighbours = find_neighbours(vectors, shards, self._encoder, effort.compared, kept)
         votes = distinctive_votes(neighbours.fits, self.filter_strength)
         return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_pairs / len(hum.edges)))
 
