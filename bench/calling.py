@@ -25,6 +25,7 @@ from dsp import RATE
 from scripts.training.corpus import Take, arguments
 
 LINES = 64
+PROMPT_MS = 1200
 CHAOS_CALLS = 400
 HUM_CALL_SECONDS = 24.0  # the greeting, the longest hum and the start of its answer
 Hums = list[tuple[Take, np.ndarray]]
@@ -51,7 +52,10 @@ def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path
         for outcome in ("match", "unsure")
         if (own := [record.wait_ms for record in records if record.outcome == outcome and record.wait_ms is not None])
     }
-    figures = {"right": percent(right), "right_from_the_whole_file": percent(whole), **waits}
+    prompt = percent(
+        [own.wait_ms <= PROMPT_MS for own in records if own.outcome == "match" and own.wait_ms is not None]
+    )
+    figures = {"matches_in_time": prompt, "right": percent(right), "right_from_the_whole_file": percent(whole), **waits}
     report(name, calls=len(hums), failed=failed, **figures, frames=frames, late_frames=late, megabytes=megabytes)
 
 

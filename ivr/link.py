@@ -11,6 +11,9 @@ from queue import Empty, SimpleQueue
 
 from ivr import logs
 
+# For glibc in a child: one store of freed memory for all threads, from which arrays are reused and not mapped afresh.
+ALLOCATOR = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": str(8 << 20), "MALLOC_TRIM_THRESHOLD_": str(24 << 20)}
+
 
 class Link:
     """One end of a pipe. Threads do the waiting."""
@@ -56,7 +59,8 @@ class Child:
     """A process that runs `target(link, *arguments)`. It is spawned, since pjsua2 does not survive a fork."""
 
     def __init__(self, target: Callable[..., None], *arguments: object) -> None:
-        os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # or each thread of the child keeps its own freed memory
+        for name, value in ALLOCATOR.items():
+            os.environ.setdefault(name, value)
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         self._process = context.Process(target=_run_child, args=(theirs, logs.level()))

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-MEMORY_FRAMES = 250  # 5 s of 20 ms frames; hardly anyone hums for so long without a gap
+MEMORY_RUNS, RUN_FRAMES = 10, 25  # 5 s of 20 ms frames; hardly anyone hums for so long without a gap
 ABOVE_NOISE = 5.0  # ratios of power
 BELOW_PEAK = 1e-3
 LEAST_POWER = 1e-6  # -60 dB of full scale
@@ -14,16 +14,21 @@ STARTING_FRAMES, STOPPING_FRAMES = 4, 6
 class ActivityDetector:
     def __init__(self) -> None:
         self.active = False
-        self._powers: deque[float] = deque(maxlen=MEMORY_FRAMES)
+        self._lows: deque[float] = deque(maxlen=MEMORY_RUNS + 1)  # of the power in each run
+        self._highs: deque[float] = deque(maxlen=MEMORY_RUNS + 1)
         self._smoothed = 0.0
-        self._against = 0
+        self._frames = self._against = 0
 
     def hear(self, frame: np.ndarray) -> bool:
         """Returns whether `active` has changed."""
         power = (float(frame @ frame) - float(frame.sum()) ** 2 / len(frame)) / len(frame)
         self._smoothed = 0.5 * (self._smoothed + power)
-        self._powers.append(self._smoothed)
-        loud = power > max(LEAST_POWER, ABOVE_NOISE * min(self._powers), BELOW_PEAK * max(self._powers))
+        if self._frames % RUN_FRAMES == 0:
+            self._lows.append(self._smoothed)
+            self._highs.append(self._smoothed)
+        self._lows[-1], self._highs[-1] = min(self._lows[-1], self._smoothed), max(self._highs[-1], self._smoothed)
+        self._frames += 1
+        loud = power > max(LEAST_POWER, ABOVE_NOISE * min(self._lows), BELOW_PEAK * max(self._highs))
         self._against = 0 if loud == self.active else self._against + 1
         if self._against < (STOPPING_FRAMES if self.active else STARTING_FRAMES):
             return False

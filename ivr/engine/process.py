@@ -1,5 +1,7 @@
 """The process that searches, speaks and renders for one worker's calls, so that none of that can stall their sound."""
 
+import gc
+import os
 import threading
 import time
 from collections.abc import Generator
@@ -29,6 +31,7 @@ from playback.voice import practice_sounds
 TOP = 5
 AHEAD_SECONDS = 2.5  # how far rendering runs ahead of the caller; the rest of the time is left to other calls
 MOST_JOBS = 64  # at once; four calls that each ask for five excerpts and their titles come to 40
+NICENESS = 10  # an answer can wait a moment for a core, and a frame of sound cannot
 CACHED_SENTENCES = 128
 
 
@@ -85,6 +88,8 @@ def run_engine(link: Link, settings: Settings) -> None:
     except HumlineError as error:
         link.send(EngineReady(str(error)))
         return
+    gc.freeze()  # or a caller now and then waits while all of Numba is searched for garbage
+    os.nice(NICENESS)  # of this thread, and of those that it starts
     link.send(EngineReady())
     cancelled: dict[int, threading.Event] = {}
     pool = ThreadPoolExecutor(MOST_JOBS)

@@ -115,7 +115,7 @@ class AudioPort(pj.AudioMediaPort):
 
     def onFrameRequested(self, frame: Any) -> None:
         frame.type = pj.PJMEDIA_FRAME_TYPE_AUDIO
-        frame.buf = pj.ByteVector(self.wire.next_frame())
+        frame.buf = _vector_of(self.wire.next_frame())
         frame.size = FRAME_BYTES
 
 
@@ -144,5 +144,12 @@ def _is_laid_out_as_expected() -> bool:
     return bool(last - first == 100) and _bytes_by_pointer(vector) == bytes(range(100))
 
 
-# `bytes(vector)` goes through Python for each byte, which costs more than all the rest of a call.
+def _vector_by_pointer(data: bytes) -> Any:
+    vector = pj.ByteVector(len(data))
+    ctypes.memmove(ctypes.c_size_t.from_address(int(vector.this)).value, data, len(data))
+    return vector
+
+
+# The plain ways go through Python for each byte, which costs more than all the rest of a call.
 _bytes_of: Callable[[Any], bytes] = _bytes_by_pointer if _is_laid_out_as_expected() else bytes
+_vector_of: Callable[[bytes], Any] = _vector_by_pointer if _is_laid_out_as_expected() else pj.ByteVector

@@ -32,7 +32,7 @@ from ivr.worker.door import Door, Visitor, as_text
 from ivr.worker.engine_client import EngineClient
 from ivr.worker.stale_ports import StalePorts
 
-BUSY_MILLISECONDS, IDLE_MILLISECONDS = 20, 50
+TURN_MILLISECONDS = 50  # frames that are heard a few at a time cost far less; longer would delay every answer
 PULSE_SECONDS = 0.5
 CODES = {"source": 403, "rate": 403, "draining": 503, "media": 488}
 
@@ -85,7 +85,7 @@ class Worker:
     def run(self) -> None:
         while self._lines or self._stop_at == math.inf:
             self._read_orders()
-            self._stack.pump(BUSY_MILLISECONDS if self._lines else IDLE_MILLISECONDS)
+            self._stack.pump(TURN_MILLISECONDS)
             self._engine.poll()
             self._advance_lines()
             while self._stack.endpoint.refusals:

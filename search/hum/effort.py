@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-USUAL_NOTES = 10_000_000  # about 30,000 songs
+USUAL_NOTES = 30_000_000  # about 90,000 songs
 MOST_NEIGHBOURS = 511
 
 
@@ -21,7 +21,7 @@ class Effort(NamedTuple):
 
 
 GLANCE = Effort("glance", range(10, 10**6), (7, 11, 12, 13), 150_000, 7, 100_000, 12)
-THOROUGH = Effort("thorough", range(13, 10**6), tuple(range(5, 15)), 800_000, 63, 1_000_000, 30)
+THOROUGH = Effort("thorough", range(13, 10**6), tuple(range(5, 15)), 2_000_000, 127, 1_000_000, 30)
 # A few notes say little to an index, but are quick to align, so far more is aligned.
 BRIEF = Effort("brief", range(13), tuple(range(5, 13)), 800_000, 511, 2_500_000, 30)
 SCAN = THOROUGH._replace(hum_notes=range(10**6), aligned_pairs=float("inf"))  # every note, with no index
