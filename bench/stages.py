@@ -18,7 +18,7 @@ from search.hum.matcher import Humming
 
 
 def without_noise_subtraction(samples: np.ndarray, _: Hum) -> Hum:
-    with patch("dsp.voice.evidence.steady_noise", lambda spectra: 0 * spectra[0]):
+    with patch("dsp.voice.evidence.steady_noise", lambda spectra, *_: 0 * spectra[0]):
         return hear(samples)
 
 

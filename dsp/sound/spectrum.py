@@ -14,6 +14,7 @@ WINDOW = 512  # 64 ms: shorter blurs a bass voice's harmonics together, longer s
 FFT_SIZE = 2048  # padded, so that the nearest bin is close enough to any harmonic
 BLOCK_FRAMES = 32  # transformed together: few enough to stay in the cache
 NOISE_QUANTILE = 0.2  # higher removes more hiss, and more of a note that fills most of the hum
+FLOOR_BINS = 63  # 250 Hz, which is four times as wide as a harmonic
 NOISE_FRAMES = 128  # enough for a steady estimate, and a bound on its cost
 
 
@@ -39,16 +40,21 @@ def magnitudes(
     return spectra
 
 
-def steady_noise(spectra: np.ndarray) -> np.ndarray:
+def steady_noise(spectra: np.ndarray, trusted_frames: int = 0) -> np.ndarray:
     """The level that each bin nearly always reaches: hiss, mains hum or a whine.
 
     A quantile over the whole sound needs no quiet opening, so a bang or a caller who starts at once does no harm.
-    Dead air, as before a line opens, says nothing about the noise and is left out.
+    Dead air, as before a line opens, says nothing about the noise and is left out. Fewer than `trusted_frames` may all
+    be of one held note, so then only the floor between the peaks is taken.
     """
     level = spectra.sum(axis=1)
     live = np.flatnonzero(level >= 0.01 * quantile(level, 0.9))
     sample = spectra[live[:: len(live) // NOISE_FRAMES + 1]]
-    return np.sort(sample.T.copy())[:, int(NOISE_QUANTILE * len(sample))].copy()
+    noise = np.sort(sample.T.copy())[:, int(NOISE_QUANTILE * len(sample))].copy()
+    if len(live) >= trusted_frames:
+        return noise
+    around = sliding_window_view(np.pad(noise, FLOOR_BINS // 2, "reflect"), FLOOR_BINS)
+    return np.minimum(noise, np.sort(around)[:, FLOOR_BINS // 4])
 
 
 def quantile(values: np.ndarray, share: float) -> np.float32:

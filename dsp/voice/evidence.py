@@ -16,6 +16,7 @@ SEMITONES, STEPS_PER_SEMITONE = 63, 3
 PITCHES = 38 + (np.arange(SEMITONES * STEPS_PER_SEMITONE) - 1) / STEPS_PER_SEMITONE  # bass to whistle
 MULTIPLES = np.r_[1:14, 0.5:7]  # the harmonics, and the gaps that tell a pitch from its octave
 LOW_BIN, HIGH_BIN = (round(hertz * FFT_SIZE / RATE) for hertz in PHONE_BAND_HERTZ)
+TRUSTED_STEPS = 94  # 3 s: what is steady for so long is noise, and not the first note
 LEVEL_WINDOW = 192  # 24 ms, short enough to see the gap before a "ta"
 LEVEL_EDGES_HERTZ = (300, 600, 1200, 2200, 3400)
 _bins = np.round(np.outer(to_hertz(PITCHES), MULTIPLES) * FFT_SIZE / RATE).astype(np.int64)
@@ -32,7 +33,8 @@ class Levels(NamedTuple):
 class Evidence:
     """Of a sound that may grow. Each step is set against the noise and the loudness that were known when it came."""
 
-    def __init__(self) -> None:
+    def __init__(self, will_grow: bool = False) -> None:
+        self._trusted_steps = TRUSTED_STEPS * will_grow
         self._spectra = np.zeros((0, HIGH_BIN - LOW_BIN), np.float32)
         self._brief_spectra = np.zeros((0, len(_BANDS)), np.float32)  # a row a frame
         self._traits = np.zeros((0, 3), np.float32)  # the peak, the height and the change of the views
@@ -47,7 +49,7 @@ class Evidence:
         self._spectra = spliced(self._spectra, first, spectra[lead:])
         self._brief_spectra = spliced(self._brief_spectra, first * STRIDE, brief[lead * STRIDE :])
 
-        noise = steady_noise(self._spectra)
+        noise = steady_noise(self._spectra, self._trusted_steps)
         cleaned = self._spectra[first - lead :] - np.float32(1.5) * noise
         peaks = np.maximum(cleaned, 0, out=cleaned).max(axis=1)
         loud = _loudest(spliced(self._traits[:, 0], first, peaks[lead:])) + np.float32(1e-7)

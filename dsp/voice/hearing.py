@@ -13,14 +13,14 @@ from dsp.voice.pitch import follow_pitch
 
 def hear(samples: np.ndarray) -> Hum:
     """Follow the nearest voice. Time and memory grow with the sound's length, about 1 MB a second."""
-    return Hearing().hum(samples)
+    return Hearing(will_grow=False).hum(samples)
 
 
 class Hearing:
     """Follows one sound as it grows. Each frame goes through the spectrum and the model's grid once."""
 
-    def __init__(self) -> None:
-        self._evidence, self._model, self._heard = Evidence(), Model(load_weights("dsp", "hearing")), -1
+    def __init__(self, will_grow: bool = True) -> None:
+        self._evidence, self._model, self._heard = Evidence(will_grow), Model(load_weights("dsp", "hearing")), -1
 
     def hum(self, samples: np.ndarray, start: int = 0) -> Hum:
         """`samples` is the sound from its beginning. The hum is what follows `start`, to within a step."""

@@ -18,6 +18,7 @@ from ivr.messages import Hear, Listened, Sung
 from ivr.worker.engine_client import Jobs, Ticket
 
 MEMORY_SECONDS = 30  # more than the longest that the dialogue listens
+SLACK_FRAMES = 10  # the dialogue's clock and the count of frames differ by less
 QUIET_CHECK_SECONDS, NOISY_CHECK_SECONDS = 1.5, 0.4  # shorter notices the end of a hum sooner, and costs more
 CHECKED_SECONDS = 5.0  # enough to hold the voice through a pause, which is what makes the background seem far
 BREATH_SECONDS = 0.4  # the model must hear no voice for this long
@@ -68,8 +69,9 @@ class Ear:
             self._check = self._jobs.submit(self._call_id, Hear(sound))
 
     def last(self, seconds: float) -> Listened:
-        wanted = min(len(self._frames), max(1, round(seconds / FRAME_SECONDS)))
-        frames = min(len(self._frames), max(wanted, round((self._clock - self._opened) / FRAME_SECONDS)))
+        wanted, listened = (round(own / FRAME_SECONDS) for own in (seconds, self._clock - self._opened))
+        frames = min(len(self._frames), max(1, listened if wanted <= listened + SLACK_FRAMES else wanted))
+        wanted = min(frames, max(1, wanted))
         pcm = b"".join(islice(self._frames, len(self._frames) - frames, None))
         return Listened(round(self._clock / FRAME_SECONDS) - frames, pcm, (frames - wanted) * FRAME_BYTES // 2)
 

@@ -67,9 +67,7 @@ def propose(query: np.ndarray, shards: Sequence[Shard], weights: Weights, stretc
     firsts = {pace: hops[(left[hops] >= LEAST_FILLED * pace * SECONDS[length]) | (hops == 0)] for pace in PACES}
     shingles = np.concatenate([shingles_of(query, own, pace * SECONDS[length]) for pace, own in firsts.items()])
     vectors = encode(np.array([np.roll(shingles, key, axis=2) for key in range(12)]), weights)
-    filed = [
-        s._replace(arrays={name.removeprefix(f"{length}."): own for name, own in s.arrays.items()}) for s in shards
-    ]
+    filed = [_of_length(shard, length) for shard in shards]
     neighbours = find_neighbours(vectors, filed, weights, COMPARED, NEIGHBOURS)
 
     fits, numbers, rows = (column[neighbours.shards >= 0] for column in neighbours)
@@ -78,11 +76,14 @@ def propose(query: np.ndarray, shards: Sequence[Shard], weights: Weights, stretc
     for number, (arrays, *_) in enumerate(shards):
         own = rows[numbers == number]
         spans[numbers == number] = arrays["starts"].take(own + RATE_SLICES, mode="clip") - arrays["starts"][own]
-    ends = rows + (ahead / np.where(spans > RATE_SLICES * CLOSEST_SECONDS, spans / RATE_SLICES, USUAL_SECONDS)).astype(
-        int
-    )
+    slice_seconds = np.where(spans > RATE_SLICES * CLOSEST_SECONDS, spans / RATE_SLICES, USUAL_SECONDS)
+    ends = rows + (ahead / slice_seconds).astype(int)
     places = ((12 * numbers + keys) << 32) + np.maximum(0, [ends - DOUBT_SLICES, ends + DOUBT_SLICES]) // stretch
     named, voters = np.unique(places, return_inverse=True)
     votes = np.bincount(voters.ravel(), np.tile(np.exp(SHARPNESS * fits), 2))
     best = named[np.sort(np.argsort(-votes)[:count])]
     return np.stack([*np.divmod(best >> 32, 12), best & 0xFFFFFFFF], axis=1)
+
+
+def _of_length(shard: Shard, length: str) -> Shard:
+    return shard._replace(arrays={name.removeprefix(f"{length}."): own for name, own in shard.arrays.items()})

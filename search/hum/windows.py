@@ -67,7 +67,7 @@ def _draw(
 
 
 def draw_hum(notes: np.ndarray, sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """(pictures, the note on which each begins) for every window of those `sizes` in a hum's `dsp.notes.NOTE`s.
+    """(pictures, the note on which each begins) for every window of those `sizes` in a hum's `NOTE`s.
 
     Singers give each syllable a note where the score may hold one, so a plainer reading of the hum is drawn too.
     """

@@ -73,7 +73,7 @@ def test_two_imports_at_once(folder, tmp_path):
     assert_whole(tmp_path)
 
 
-@pytest.mark.parametrize(("size", "stage"), [("360k", "catalog.sqlite"), ("2400k", "cannot write the index")])
+@pytest.mark.parametrize(("size", "stage"), [("360k", "catalog.sqlite"), ("1700k", "cannot write the index")])
 def test_a_full_disk(folder, tmp_path, size, stage):
     with Namespace() as space:
         inside, data = {"prefix": space.disk_prefix}, tmp_path / "disk"

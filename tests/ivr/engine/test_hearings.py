@@ -9,6 +9,7 @@ from dsp.voice.hearing import hear
 from ivr.audio import to_pcm
 from ivr.engine.hearings import KEPT, Hearings
 from ivr.messages import Listened
+from playback.voice import sing
 from tests.support import hum, song_named
 
 
@@ -28,6 +29,16 @@ def test_a_hum_that_came_in_pieces_has_the_notes_of_the_whole(sound, seconds):
     *_, last = [hearings.query("call", piece).hum for piece in growing(sound, seconds)]
     assert last.notes["pitch"] == pytest.approx(hear(sound).notes["pitch"], abs=0.3)
     assert last.notes["start"] == pytest.approx(hear(sound).notes["start"], abs=0.05)
+
+
+@pytest.mark.parametrize(("style", "height"), [("hum", 0), ("la", 0), ("whistle", 24)])
+@pytest.mark.parametrize(("silence", "seconds"), [(0, 0.4), (0, 1.5), (1, 1.5)])
+def test_a_held_first_note_is_not_taken_for_the_lines_noise(style, height, silence, seconds):
+    starts, hearings = 0.02 + np.array([0, 1.2, 1.7, 2.2, 2.7, 3.2]), Hearings()
+    pitches = height + np.array([57, 59, 61, 62, 64, 61])
+    voice = sing(starts, np.append(starts[1:], 3.7), pitches, np.random.default_rng(0), style).samples
+    *_, last = [hearings.query("call", piece).hum for piece in growing(np.pad(voice, (silence * RATE, 0)), seconds)]
+    assert last.notes["start"] == pytest.approx(silence + starts, abs=0.1)
 
 
 def test_each_frame_is_heard_once_however_often_the_call_asks(sound, monkeypatch):

@@ -49,3 +49,15 @@ def test_a_quiet_line_is_judged_by_its_level_and_seldom_checked(demo):
     *_, (noticed, active, _) = changes(np.pad(voice, 3 * RATE), engine)
     assert (active, noticed) == (False, pytest.approx(3 + len(voice) / RATE - 0.2, abs=0.15))
     assert engine.checks <= (len(voice) / RATE + 6) / 1.5
+
+
+def test_a_search_of_all_that_was_listened_to_names_the_same_sound_as_the_checks():
+    ear = Ear(Engine(), "call")
+    for listening in [False] * 30 + [True] * 50:
+        list(ear.hear(SILENT_FRAME, SILENT_FRAME)), list(ear.attend(listening))
+    assert [(ear.last(own).opened, ear.last(own).start) for own in (0.5, 1, 1.06, 1.5)] == [
+        (30, 4000),
+        (30, 0),
+        (30, 0),
+        (5, 0),
+    ]
