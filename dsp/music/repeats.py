@@ -73,11 +73,12 @@ def _returns(sums: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """For the 7 s around each second: its best likeness in each of `DISTANCES`, later and earlier; how far from the
     song's start it first comes, and how far from the end it last does; and how often it comes."""
     seconds, clock = sums.shape[1] - 1, np.arange(sums.shape[1] - 1)
-    around = sums[:, np.minimum(clock + 4, seconds)] - sums[:, np.maximum(clock - 3, 0)]
-    by_frame = (around / np.float32(7) - np.float32(KEY_COST) * (shifts != 0)[:, None, None]).max(axis=0)
-    lags = clock - clock[:, None]
-    frames = sums.shape[2] // 2 + ROW_FRAMES * lags - ROW_FRAMES // 2
-    alike = np.max([np.take_along_axis(by_frame, frames + n, axis=1) for n in range(ROW_FRAMES)], axis=0)
+    by_frame, lags = np.empty((seconds, seconds * ROW_FRAMES), np.float32), (clock - clock[:, None]).astype(np.int16)
+    costs = np.float32(7 * KEY_COST) * (shifts != 0)[:, None]
+    for second in range(seconds):
+        own = sums[:, :, sums.shape[2] // 2 - ROW_FRAMES * second - ROW_FRAMES // 2 :][:, :, : by_frame.shape[1]]
+        (own[:, min(second + 4, seconds)] - own[:, max(second - 3, 0)] - costs).max(axis=0, out=by_frame[second])
+    alike = np.max([by_frame[:, n::ROW_FRAMES] for n in range(ROW_FRAMES)], axis=0) / np.float32(7)
     bests = [(alike * ((near <= own) & (own < far))).max(axis=1) for near, far in DISTANCES for own in (lags, -lags)]
     same = (alike > SAME_LIKENESS) | (lags == 0)
     ends = np.minimum([same.argmax(axis=1), same[:, ::-1].argmax(axis=1)], 90) / 45
