@@ -5,6 +5,7 @@ A partition ships with its encoder, so an index needs no training and grows song
 from the cell's centre, at two bits a dimension, and how much that rounding takes from its likeness to itself.
 """
 
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -24,6 +25,11 @@ FILING_GROUPS = 2  # groups tried when a vector is filed: more finds a slightly 
 FILED_AT_ONCE = 2048
 CELL_LANES = 64  # a group has a multiple of this many cells
 _PACKING = np.kron(np.eye(WORDS), 4.0 ** np.arange(WORD_DIMENSIONS)[:, None]).astype(np.float32)
+
+
+def signature_of(layout: int, partition: Weights) -> str:
+    """For a matcher whose index is filed by this partition."""
+    return f"{layout}.{zlib.crc32(partition['groups'].tobytes()):08x}"
 
 
 def cell_count(partition: Weights) -> int:

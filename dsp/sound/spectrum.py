@@ -58,7 +58,7 @@ def steady_noise(spectra: np.ndarray, trusted_frames: int = 0) -> np.ndarray:
 
 
 def quantile(values: np.ndarray, share: float) -> np.float32:
-    """As `np.quantile` of one row, which spends twenty times as long on its options."""
+    """As `np.quantile` of one row, without the time that it spends on its options."""
     return np.float32(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 

@@ -70,7 +70,8 @@ def note_pitches(
     average)."""
     edges, stretch = np.append(0, np.cumsum(ends - starts)), np.repeat(np.arange(len(starts)), ends - starts)
     ages = np.arange(len(stretch)) - edges[stretch]
-    heights, frames = pitches[starts[stretch] + ages].astype(float), starts[stretch] + ages
+    frames = starts[stretch] + ages
+    heights = pitches[frames].astype(float)
     weights = (weights[frames] + 1e-6) * np.minimum(1.0, (ages + 1) / ATTACK_FRAMES)
 
     def total(values: np.ndarray) -> np.ndarray:

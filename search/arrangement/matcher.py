@@ -5,7 +5,6 @@ slices, at a sixteenth of the cost, and only those that do well are aligned slic
 judged once more, at a steady beat.
 """
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +17,7 @@ from dsp.network import Weights, load_weights
 from search.arrangement.paths import best_paths, path_scores
 from search.arrangement.shingles import COMMON_SHARE, file_shingles, propose
 from search.arrangement.steady_beat import Timed, moments_around, on_the_beat, steady_fit
+from search.cells import signature_of
 from search.matcher import Arrays, Ranking, Shard
 from search.query import Query
 from search.sightings import Sighting, best_sightings, edges_of, ranking_of
@@ -54,7 +54,7 @@ class Arrangements:
 
     @cached_property
     def signature(self) -> str:
-        return f"{LAYOUT}.{zlib.crc32(self._weights['groups'].tobytes()):08x}"
+        return signature_of(LAYOUT, self._weights)
 
     def build(self, features: Sequence[np.ndarray]) -> Arrays:
         slices = np.concatenate(features)

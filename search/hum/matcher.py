@@ -1,6 +1,5 @@
 """The humming matcher: hear, look up windows, align the proposed passages, and align the best in full."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 
 from dsp.network import Weights, load_weights
 from dsp.voice.notes import Hum
+from search.cells import signature_of
 from search.hum.align import Aligner, Notes, Path
 from search.hum.confidence import circumstances, log_odds
 from search.hum.costs import Costs
@@ -53,7 +53,7 @@ class Humming:
 
     @cached_property
     def signature(self) -> str:
-        return f"{LAYOUT}.{zlib.crc32(self._encoder['groups'].tobytes()):08x}"
+        return signature_of(LAYOUT, self._encoder)
 
     def build(self, features: Sequence[np.ndarray]) -> Arrays:
         return build_index(features, self._encoder)
@@ -94,7 +94,7 @@ class Humming:
             return every_line(shards)
         pictures, firsts = draw_hum(hum.notes, effort.window_notes)
         vectors = encode(pictures, self._encoder, "hum")
-        kept = effort.neighbours_among(sum(len(shard.arrays["pitches"]) for shard in shards))
+        kept = effort.neighbours_among(_stored_notes(shards))
         neighbours = find_neighbours(vectors, shards, self._encoder, effort.compared, kept)
         votes = distinctive_votes(neighbours.fits, self.filter_strength)
         return propose(neighbours, votes, firsts, len(hum.notes), shards, int(effort.aligned_pairs / len(hum.edges)))
@@ -114,8 +114,12 @@ class Humming:
         return [finalist for finalist in finalists if len(finalist.path.spans)], cues
 
 
+def _stored_notes(shards: Sequence[Shard]) -> int:
+    return sum(len(shard.arrays["pitches"]) for shard in shards)
+
+
 def _fits_whole(hum: Hum, shards: Sequence[Shard], effort: Effort) -> bool:
-    return len(hum.edges) * sum(len(shard.arrays["pitches"]) for shard in shards) <= effort.aligned_pairs
+    return len(hum.edges) * _stored_notes(shards) <= effort.aligned_pairs
 
 
 def _side_by_side(passages: Passages, shards: Sequence[Shard]) -> tuple[Notes, np.ndarray]:
