@@ -1,6 +1,6 @@
 """Local alignment of a hum's spans with a song's notes, by dynamic programming. See `table.py`."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +34,18 @@ class Path(NamedTuple):
 
 
 class Aligner:
-    """Aligns one hum with passages, each given as a (first, after last) pair of indexes in some `Notes`."""
+    """Aligns one hum with passages, each given as a (first, after last) pair of indexes in some `Notes`.
+
+    An entry of the table keeps one path, so a foreign opening that earns anything can shut out the true path with its
+    wrong key. A hum that may have one is aligned both with it and without it.
+    """
 
     def __init__(self, spans: Spans, costs: Costs) -> None:
         self._hum = (spans.first, spans.last, price_spans(spans, costs))
+        self._readings = [self._hum]
+        if spans.foreign.any():
+            self._readings.append((spans.first, spans.last, without := self._hum[2].copy()))
+            without[spans.foreign, GAIN] = -BARRED
         self._costs = np.array([costs], _COSTS)[0]
 
     def scores(self, notes: Notes, passages: np.ndarray) -> np.ndarray:
@@ -45,8 +53,8 @@ class Aligner:
         ends, scores = np.cumsum(passages[:, 1] - passages[:, 0] + 1), [np.zeros(0, np.float32)]
         for block in np.split(passages, 1 + np.flatnonzero(np.diff(ends // BLOCK_NOTES))) if len(passages) else ():
             widths = block[:, 1] - block[:, 0] + 1
-            _, best = self._filled(self._hum, notes, block, int(widths.sum()), _NO_LEADERS)
-            scores.append(np.maximum.reduceat(best, LANES + widths.cumsum() - widths))
+            bests = (self._filled(hum, notes, block, int(widths.sum()), _NO_LEADERS)[1] for hum in self._readings)
+            scores.append(np.maximum.reduceat(reduce(np.maximum, bests), LANES + widths.cumsum() - widths))
         return np.concatenate(scores)
 
     def flawless_score(self) -> float:
@@ -59,7 +67,7 @@ class Aligner:
 
     def path(self, notes: Notes, first: int, last: int) -> Path:
         """The best path through one passage, which may jump."""
-        return self._path(self._hum, notes, first, last)
+        return max((self._path(hum, notes, first, last) for hum in self._readings), key=lambda own: own.score)
 
     def path_from_the_end(self, notes: Notes) -> Path:
         """The best path through all of `notes`, found backward: its opening is then held to a settled key and tempo."""

@@ -20,13 +20,16 @@ def start_note(hum: Hum, spans: Spans, aligner: Aligner, path: Path, line: Notes
     unbroken = np.append(np.flatnonzero(np.diff(path.notes) != path.merged[:-1]), len(path.notes) - 1)[0]
     low, high = max(0, path.notes[0] - ROOM_NOTES), path.notes[unbroken] + path.merged[unbroken]
     again = aligner.path_from_the_end(Notes(line.pitches[low:high], line.gaps[low:high]))
-    if len(again.spans) and spans.first[again.spans[0]] <= spans.first[path.spans[0]] + ROOM_NOTES / 2:
+    is_near = len(again.spans) and spans.first[again.spans[0]] <= spans.first[path.spans[0]] + ROOM_NOTES / 2
+    if is_near and spans.foreign[again.spans[0]] <= spans.foreign[path.spans[0]]:
         path = again._replace(notes=again.notes + low)
 
     step = _steps_of_false_start(hum, spans, path, line)
     began = matched_from = hum.edges[spans.first[path.spans[step]]] * HOP_SECONDS
+    own_from = hum.edges[spans.first[~spans.foreign].min()] * HOP_SECONDS - 1e-3
     for note in hum.notes[hum.notes["start"] < matched_from - 1e-3][::-1]:
-        if step or began - note["start"] - note["seconds"] > APART_SECONDS:
+        is_foreign = note["start"] < own_from < matched_from
+        if step or is_foreign or began - note["start"] - note["seconds"] > APART_SECONDS:
             break
         if note["seconds"] >= LEAST_OPENING_SECONDS:
             began = note["start"]

@@ -12,6 +12,7 @@ MOST_PIECES = 5
 MERGED_SECONDS = (0.22, 0.6)  # a span must be this long to stand for two notes, and for three
 OPENING_ONSETS = 2  # a path from one of the first few explains where the caller began
 USUAL_SOUND = 0.3  # seconds of voice in a note
+APART_SEMITONES, MOST_FOREIGN = 12.5, 0.4  # a wider leap, within this share of the notes, may be to another voice
 MOST_PASSED = 3.6  # a span runs over onsets whose surprise adds up to no more than this
 
 
@@ -28,6 +29,7 @@ class Spans(NamedTuple):
     weak: np.ndarray  # the surprise of an onset at its start
     passed: np.ndarray  # the surprise of there being none inside it
     expected: np.ndarray  # the summed chances of its onsets
+    foreign: np.ndarray  # whether it is in an opening that may be someone else's
 
 
 def find_spans(hum: Hum) -> Spans:
@@ -46,9 +48,16 @@ def find_spans(hum: Hum) -> Spans:
 
     sound, pause = (total(values, starts, ends) * HOP_SECONDS for values in (hum.weights, ~hum.curve.voiced))
     seconds = (ends - starts) * HOP_SECONDS
-    return Spans(
-        first, last, pitch, seconds, sound, pause, stray, -np.log(chances[first]), passed, total(chances, first, last)
-    )
+    weak, expected, foreign = -np.log(chances[first]), total(chances, first, last), starts < _own_opening(hum)
+    return Spans(first, last, pitch, seconds, sound, pause, stray, weak, passed, expected, foreign)
+
+
+def _own_opening(hum: Hum) -> int:
+    """The frame after the last long pause or wide leap that comes early in the hum, or 0."""
+    notes = hum.notes[: int(MOST_FOREIGN * len(hum.notes)) + 1]
+    stretches = np.searchsorted([ended for _, ended in hum.stretches], notes["start"])
+    starts = notes["start"][1:][(np.diff(stretches) > 0) | (np.abs(np.diff(notes["pitch"])) > APART_SEMITONES)]
+    return round(starts.max(initial=0) / HOP_SECONDS)
 
 
 def price_spans(spans: Spans, costs: Costs) -> np.ndarray:
