@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
 from dsp import RATE
 from dsp.sound.files import read_sound
@@ -51,9 +51,22 @@ def test_a_refused_microphone_gets_a_sentence_and_a_file_will_do(console, browse
     expect(page.locator(".best")).to_contain_text("Minuet")
 
 
+def test_a_press_counts_however_late_the_script_arrives(console, browse):
+    page, held = browse(console().url), []
+    page.route("**/static/microphone.js", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    button = page.get_by_role("button", name="Hum", exact=True)
+    with pytest.raises(Error, match="Timeout"):
+        button.click(timeout=2000)
+    eventually(lambda: page.wait_for_timeout(50) or held)[0].continue_()
+    button.click()
+    expect(page.get_by_text("The microphone was refused")).to_be_visible()
+
+
 def test_an_upload_an_edit_and_a_removal(console, browse, tmp_path):
     page = browse(console(tmp_path / "new").url)
     page.get_by_role("link", name="Add some songs").click()
+    page.wait_for_url("**/catalog")
     (tmp_path / "Mia Voss - Salt.mid").write_bytes(band_midi(1))
     (tmp_path / "junk.mid").write_text("la")
     page.get_by_label("Add songs").set_input_files([tmp_path / "Mia Voss - Salt.mid", tmp_path / "junk.mid"])
@@ -62,6 +75,7 @@ def test_an_upload_an_edit_and_a_removal(console, browse, tmp_path):
     expect(page.get_by_text("No song has those words")).to_be_visible()
     page.get_by_label("Search the catalog").fill("voss")
     page.get_by_role("link", name="Salt").click()
+    page.wait_for_url("**/catalog/*")
     page.get_by_label("Title", exact=True).fill(MARKUP)
     page.get_by_role("radio", name="Channel 2").check()
     page.get_by_role("button", name="Save").click()
