@@ -53,6 +53,12 @@ class _Hum:
         return bool(self.best and self.best.via != "hum" and (self.best.score >= MUSIC_CHANCE or not self.sung))
 
     @property
+    def was_no_tune(self) -> bool:
+        """A few words, perhaps someone else's, while the caller thinks."""
+        is_brief = self.quiet_since - self.began < LEAST_HUM_SECONDS
+        return is_brief and self.answer is not None and self.answer.status in ("no_tune", "too_short")
+
+    @property
     def searched_whole(self) -> bool:
         return self.searched_at >= self.quiet_since and not self.is_music
 
@@ -133,6 +139,8 @@ def _follow(
         if not hum.sure and (hum.pending or not hum.searched_whole):
             hum.searched_at, hum.pending = senses.now, False
             hum.answer = yield from search(senses.now - since, with_last_try and hum.sung)
+        if hum.was_no_tune and not finished and senses.now < opened + FIRST_SOUND_SECONDS:
+            return None
         if finished or not hum.is_music or senses.now >= hum.ends_at():  # otherwise that pause was only a lull
             return Heard(
                 hum.answer, ended, short=hum.sung and not hum.is_music and ended - hum.began < SHORT_HUM_SECONDS

@@ -114,6 +114,12 @@ def test_a_cough_is_not_taken_for_the_hum():
     assert sounds(run(humming(4.2, 4.5) + humming(9, 15), [answer("match")]))[2] == "song 1"
 
 
+@pytest.mark.parametrize("status", ["no_tune", "too_short"])
+def test_words_nearby_while_the_caller_thinks_do_not_use_up_the_try(status):
+    assert sounds(run(humming(4, 5.5) + humming(9, 15), [answer(status), answer("match")]))[2] == "song 1"
+    assert sounds(run(humming(4, 5.5), [answer(status)]))[2] == status
+
+
 @pytest.mark.parametrize("events", [[], humming(5, 6), humming(5, 60)], ids=["steady", "with a lull", "loud"])
 def test_music_is_answered_once_it_is_sure_without_waiting_for_it_to_stop(events):
     def music(score):
@@ -131,7 +137,7 @@ def test_a_voice_too_faint_to_notice_is_still_searched_for():
     ("events", "status", "said"),
     [
         ([], "no_tune", "heard_nothing"),
-        *((humming(5, 7), status, status) for status in ("no_tune", "too_short")),
+        *((humming(7, 9), status, status) for status in ("no_tune", "too_short")),
         (humming(4, 11), "no_match", "no_match"),
     ],
 )
