@@ -38,6 +38,7 @@ class Evidence:
         self._spectra = np.zeros((0, HIGH_BIN - LOW_BIN), np.float32)
         self._brief_spectra = np.zeros((0, len(_BANDS)), np.float32)  # a row a frame
         self._traits = np.zeros((0, 3), np.float32)  # the peak, the height and the change of the views
+        self._whole: Levels | None = None
 
     def extend(self, samples: np.ndarray, first: int) -> np.ndarray:
         """The views of the steps from `first` on, shaped (steps, 2, bins + 1): the spectrum's shape, and its height
@@ -53,6 +54,7 @@ class Evidence:
         cleaned = self._spectra[first - lead :] - np.float32(1.5) * noise
         peaks = np.maximum(cleaned, 0, out=cleaned).max(axis=1)
         loud = _loudest(spliced(self._traits[:, 0], first, peaks[lead:])) + np.float32(1e-7)
+        self._whole = None
         views = np.zeros((len(cleaned), 2, cleaned.shape[1] + 1), np.float32)
         shape, height = views[:, 0, :-1], views[:, 1, :-1]
         np.sqrt(np.multiply(cleaned, 1 / (peaks + np.float32(0.03) * loud)[:, None], out=shape), out=shape)
@@ -65,6 +67,12 @@ class Evidence:
 
     def levels(self, first: int = 0, frames: int | None = None) -> Levels:
         """From step `first` on, as if the sound held no more than those `frames`."""
+        if first or frames and frames < len(self._brief_spectra):
+            return self._levels(first, frames)
+        self._whole = self._whole or self._levels(0, None)
+        return self._whole
+
+    def _levels(self, first: int, frames: int | None) -> Levels:
         spectra = self._brief_spectra[first * STRIDE :][:frames]
         power = np.maximum(spectra - steady_noise(spectra), 0) ** 2 @ _BANDS
         power = np.c_[power, power.sum(axis=1)]

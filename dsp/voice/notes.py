@@ -51,16 +51,20 @@ class Hum:
 
     @cached_property
     def stretches(self) -> list[tuple[float, float]]:
-        """The seconds at which singing begins and ends, from one long pause to the next, leaving out blips."""
-        held = np.flatnonzero(np.correlate(np.pad(self.curve.voiced, BLIP_FRAMES), np.ones(BLIP_FRAMES)) == BLIP_FRAMES)
-        runs = np.split(held, 1 + np.flatnonzero(np.diff(held) * HOP_SECONDS > APART_SECONDS))
-        return [((run[0] - BLIP_FRAMES) * HOP_SECONDS, run[-1] * HOP_SECONDS) for run in runs if len(run)]
+        return stretches_of(self.curve.voiced)
 
     @property
     def sung(self) -> tuple[float, float] | None:
         """From the first stretch to the last, without brief ones if there are others. None if nobody sings."""
         own = [(began, ended) for began, ended in self.stretches if ended - began >= STRAY_SECONDS] or self.stretches
         return (own[0][0], own[-1][1]) if own else None
+
+
+def stretches_of(voiced: np.ndarray) -> list[tuple[float, float]]:
+    """The seconds at which singing begins and ends, from one long pause to the next, leaving out blips."""
+    held = np.flatnonzero(np.correlate(np.pad(voiced, BLIP_FRAMES), np.ones(BLIP_FRAMES)) == BLIP_FRAMES)
+    runs = np.split(held, 1 + np.flatnonzero(np.diff(held) * HOP_SECONDS > APART_SECONDS))
+    return [((run[0] - BLIP_FRAMES) * HOP_SECONDS, run[-1] * HOP_SECONDS) for run in runs if len(run)]
 
 
 def note_pitches(

@@ -18,7 +18,8 @@ class Hearings:
     """Safe to use from several threads."""
 
     def __init__(self) -> None:
-        self._hearing, self._lock = lru_cache(KEPT)(lambda _call_id, _opened: Hearing()), threading.Lock()
+        self._hearing = lru_cache(KEPT)(lambda _call_id, _opened: Hearing(will_grow=True))
+        self._lock = threading.Lock()
 
     def query(self, call_id: str, sound: Listened) -> Query:
         samples = from_pcm(sound.pcm)
@@ -26,6 +27,7 @@ class Hearings:
             return Query(samples[sound.start :], self._hearing(call_id, sound.opened).hum(samples, sound.start))
 
     def when_sung(self, call_id: str, sound: Listened) -> Sung:
-        hum = self.query(call_id, sound).hum
+        with self._lock:
+            stretches = self._hearing(call_id, sound.opened).stretches(from_pcm(sound.pcm), sound.start)
         seconds = (len(sound.wanted) // 2 + sound.start % STEP_SAMPLES) / RATE
-        return Sung(*(seconds - second for second in [(-math.inf, -math.inf), *hum.stretches][-1]))
+        return Sung(*(seconds - second for second in [(-math.inf, -math.inf), *stretches][-1]))
