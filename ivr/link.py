@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from ivr import logs
@@ -68,6 +69,14 @@ class Child:
         theirs.close()
         self.link, self.pid = Link(ours), self._process.pid
         self.link.send((target, arguments))  # not as arguments of the process, whose start would then wait for it
+
+    def wants_a_core(self) -> bool:
+        """Whether any thread of it is running, or waiting for a core or a disk."""
+        for stat in Path(f"/proc/{self.pid}/task").glob("*/stat"):
+            with suppress(OSError):
+                if stat.read_text().rpartition(") ")[2].startswith(("R", "D")):
+                    return True
+        return False
 
     def end(self, grace_seconds: float = 0) -> None:
         self._process.join(grace_seconds)

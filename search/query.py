@@ -1,5 +1,6 @@
 """A caller's sound, with what several matchers need to know about it. Each is worked out once, on demand."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,11 +21,11 @@ TONE_BINS, TONE_SHARE = 16, 0.97  # so much of the power lies in so few bins of 
 @dataclass(frozen=True)
 class Query:
     samples: np.ndarray
-    heard: Hum | None = None  # if it has been heard already
+    hearing: Callable[[], Hum] | None = None  # if some of it has been heard already
 
     @cached_property
     def hum(self) -> Hum:
-        return self.heard or hear(self.samples)
+        return self.hearing() if self.hearing else hear(self.samples)
 
     @cached_property
     def excerpt(self) -> np.ndarray:

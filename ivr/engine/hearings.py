@@ -7,6 +7,7 @@ from functools import lru_cache
 from dsp import RATE
 from dsp.voice.evidence import STEP_SAMPLES
 from dsp.voice.hearing import Hearing
+from dsp.voice.notes import Hum
 from ivr.audio import from_pcm
 from ivr.messages import Listened, Sung
 from search.query import Query
@@ -23,8 +24,12 @@ class Hearings:
 
     def query(self, call_id: str, sound: Listened) -> Query:
         samples = from_pcm(sound.pcm)
-        with self._lock:
-            return Query(samples[sound.start :], self._hearing(call_id, sound.opened).hum(samples, sound.start))
+
+        def hum() -> Hum:
+            with self._lock:
+                return self._hearing(call_id, sound.opened).hum(samples, sound.start)
+
+        return Query(samples[sound.start :], hum)
 
     def when_sung(self, call_id: str, sound: Listened) -> Sung:
         with self._lock:

@@ -54,14 +54,16 @@ class Engine:
                 with suppress(CatalogError):  # one damaged song is no reason to take no calls
                     next(self.music(Music(hit)))
 
-    def search(self, call_id: str, find: Find) -> Answer:
+    def search(self, call_id: str, find: Find, cancelled: threading.Event) -> Answer | None:
+        """None if it was cancelled while it waited its turn."""
         query, earlier = (
             self.hearings.query(call_id, find.sound),
             find.earlier and self.hearings.query(call_id, find.earlier),
         )
         with self._catalog_lock:
-            answer = self._catalog.search(query, TOP, earlier=earlier, wait=False)
-        return replace(answer, overlay=None)
+            if cancelled.is_set():
+                return None
+            return replace(self._catalog.search(query, TOP, earlier=earlier, wait=False), overlay=None)
 
     def sentence(self, sentence: Sentence) -> bytes:
         with self._catalog_lock:
@@ -118,7 +120,7 @@ def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Eve
         elif isinstance(job.work, Hear):
             link.send(Reply(job.number, engine.hearings.when_sung(job.call_id, job.work.sound)))
         else:
-            link.send(Reply(job.number, engine.search(job.call_id, job.work)))
+            link.send(Reply(job.number, engine.search(job.call_id, job.work, cancelled[job.number])))
     except Exception:  # whatever it was, this caller gets an apology and the others go on
         logs.error("job_failed", exc_info=True, call_id=job.call_id)
         link.send(Reply(job.number, None, failed=True))

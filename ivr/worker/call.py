@@ -75,6 +75,7 @@ class Call:
         return "service" if self._hang_up_at is not None and self._clock >= self._hang_up_at else None
 
     def finish(self, now: float, ended_by: str) -> CallRecord:
+        self._drop_search()
         self._playlist.stop()
         outcome = "interrupted" if ended_by == "crash" else self.record.outcome
         return replace(self.record, outcome=outcome, seconds=round(now - self._answered, 2), ended_by=ended_by)
@@ -95,6 +96,11 @@ class Call:
             content, self._search = self._search.replies.popleft().content, None
             self._events.append(Found(content) if isinstance(content, Answer) else Failed())
 
+    def _drop_search(self) -> None:
+        if self._search:
+            self._jobs.cancel(self._search)
+        self._search = None
+
     def _handle(self, event: Event) -> None:
         if isinstance(event, Failed):
             self.record = replace(self.record, outcome="error")
@@ -104,9 +110,11 @@ class Call:
     def _do(self, action: Action) -> None:
         match action:
             case conversation.Play(sounds):
-                self._search, self._last_try = None, self._searched
+                self._drop_search()
+                self._last_try = self._searched
                 self._playlist.play(sounds)
             case conversation.Search(seconds, with_last_try):
+                self._drop_search()
                 self._searched = self._ear.last(seconds)
                 self._search = self._jobs.submit(
                     self.record.call_id, Find(self._searched, self._last_try if with_last_try else None)

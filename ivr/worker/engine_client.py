@@ -1,4 +1,7 @@
-"""A worker's handle on its engine process, which it replaces when it dies or hangs."""
+"""A worker's handle on its engine process, which it replaces when it dies or hangs.
+
+An engine that is only behind with its work is kept: starting another would take the cores from every other call.
+"""
 
 import itertools
 import time
@@ -13,6 +16,7 @@ from ivr.settings import Settings
 
 RESTART_PAUSE_SECONDS = 2.0  # between tries, when the engine does not get as far as being ready
 START_SECONDS = 600.0
+ENDLESS_JOBS = 8  # a job that takes this many times `job_seconds` will never end, however busy the engine seems
 
 
 @dataclass
@@ -22,6 +26,7 @@ class Ticket:
     job: Job
     heard_at: float
     replies: deque[Reply] = field(default_factory=deque)
+    is_given_up: bool = False
 
 
 class Jobs(Protocol):
@@ -35,6 +40,7 @@ class EngineClient:
         self._settings, self._numbers = settings, itertools.count()
         self._tickets: dict[int, Ticket] = {}
         self.failure: str | None = None  # why the last start came to nothing
+        self._working_at = 0.0  # when it last gave no cause for doubt
         self._start()
 
     def submit(self, call_id: str, work: Work) -> Ticket:
@@ -51,26 +57,21 @@ class EngineClient:
     def poll(self) -> None:
         now, died = time.monotonic(), self._child.link.broken
         for message in self._child.link.messages():
-            if isinstance(message, EngineReady):
-                self.ready, self.failure = not message.failure, message.failure
-                for waiting in self._tickets.values():
-                    waiting.heard_at = now
-            elif isinstance(message, Reply) and (ticket := self._tickets.get(message.number)):
-                ticket.replies.append(message)
-                ticket.heard_at = now
-                if message.finished:
-                    del self._tickets[message.number]
-        stalled = [t for t in self._tickets.values() if now - t.heard_at > self._settings.dialogue.job_seconds]
-        hung = bool(stalled) if self.ready else now - self._started > START_SECONDS
-        if hung or died and (self.ready or now - self._started > RESTART_PAUSE_SECONDS):
+            self._take(message, now)
+        hung = self._is_hung(now) if self.ready else now - self._started > START_SECONDS
+        replaced = hung or died and (self.ready or now - self._started > RESTART_PAUSE_SECONDS)
+        for ticket in self._tickets.values():
+            if not ticket.is_given_up and (replaced or now - ticket.heard_at > self._settings.dialogue.job_seconds):
+                ticket.replies.append(Reply(ticket.job.number, None, failed=True))
+                ticket.is_given_up = True
+                self.cancel(ticket)
+        if replaced:
             logs.error("engine_replaced", reason="died" if died else "hung", pid=self._child.pid)
             if not (self.ready or self.failure):
                 self.failure = "the search process did not start; run `humline doctor`"
-            stalled = list(self._tickets.values())
+            self._tickets.clear()
             self._child.end()
             self._start()
-        for ticket in stalled:
-            self._tickets.pop(ticket.job.number).replies.append(Reply(ticket.job.number, None, failed=True))
 
     @property
     def pid(self) -> int | None:
@@ -78,6 +79,26 @@ class EngineClient:
 
     def close(self) -> None:
         self._child.end()
+
+    def _take(self, message: object, now: float) -> None:
+        self._working_at = now
+        if isinstance(message, EngineReady):
+            self.ready, self.failure = not message.failure, message.failure
+            for waiting in self._tickets.values():
+                waiting.heard_at = now
+        elif isinstance(message, Reply) and (ticket := self._tickets.get(message.number)):
+            ticket.heard_at = now
+            if not ticket.is_given_up:
+                ticket.replies.append(message)
+            if message.finished:
+                del self._tickets[message.number]
+
+    def _is_hung(self, now: float) -> bool:
+        patience = self._settings.dialogue.job_seconds
+        waited = now - min((ticket.heard_at for ticket in self._tickets.values()), default=now)
+        if waited < patience / 4 or self._child.wants_a_core():
+            self._working_at = now
+        return waited > ENDLESS_JOBS * patience or waited > patience and now - self._working_at > patience / 2
 
     def _start(self) -> None:
         self._child, self._started, self.ready = Child(_run_engine, self._settings), time.monotonic(), False
