@@ -17,6 +17,7 @@ from dsp import RATE
 from ivr.audio import FRAME_BYTES, FRAME_SECONDS, Wire
 from ivr.messages import Refusal, Traced
 from ivr.sip.binding import pj
+from ivr.sip.crossing import Vector, bytes_of, keep_thread_state
 from ivr.sip.resolver import Resolver
 
 TRANSPORTS = {"udp": pj.PJSIP_TRANSPORT_UDP, "tcp": pj.PJSIP_TRANSPORT_TCP, "tls": pj.PJSIP_TRANSPORT_TLS}
@@ -104,18 +105,19 @@ class SipStack:
 class AudioPort(pj.AudioMediaPort):
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.wire = Wire()
+        self.wire, self._outgoing = Wire(), Vector(FRAME_BYTES)
         shape = pj.MediaFormatAudio()
         shape.type, shape.clockRate, shape.channelCount = pj.PJMEDIA_TYPE_AUDIO, RATE, 1
         shape.bitsPerSample, shape.frameTimeUsec = 16, int(FRAME_SECONDS * 1e6)
         self.createPort(name, shape)
 
     def onFrameReceived(self, frame: Any) -> None:
-        self.wire.receive(_bytes_of(frame.buf) if frame.type == pj.PJMEDIA_FRAME_TYPE_AUDIO else b"")
+        self.wire.receive(bytes_of(frame.buf) if frame.type == pj.PJMEDIA_FRAME_TYPE_AUDIO else b"")
 
     def onFrameRequested(self, frame: Any) -> None:
+        keep_thread_state()
         frame.type = pj.PJMEDIA_FRAME_TYPE_AUDIO
-        frame.buf = _vector_of(self.wire.next_frame())
+        frame.buf = self._outgoing.holding(self.wire.next_frame())
         frame.size = FRAME_BYTES
 
 
@@ -130,26 +132,3 @@ def _standard_output_muted() -> Iterator[None]:
         os.dup2(kept, 1)
         os.close(kept)
         os.close(nowhere)
-
-
-def _bytes_by_pointer(vector: Any) -> bytes:
-    """A C++ vector begins with the addresses of its first byte and of the one after its last."""
-    first, last = (ctypes.c_size_t * 2).from_address(int(vector.this))
-    return ctypes.string_at(first, last - first)
-
-
-def _is_laid_out_as_expected() -> bool:
-    vector = pj.ByteVector(bytes(range(100)))
-    first, last = (ctypes.c_size_t * 2).from_address(int(vector.this))
-    return bool(last - first == 100) and _bytes_by_pointer(vector) == bytes(range(100))
-
-
-def _vector_by_pointer(data: bytes) -> Any:
-    vector = pj.ByteVector(len(data))
-    ctypes.memmove(ctypes.c_size_t.from_address(int(vector.this)).value, data, len(data))
-    return vector
-
-
-# The plain ways go through Python for each byte, which costs more than all the rest of a call.
-_bytes_of: Callable[[Any], bytes] = _bytes_by_pointer if _is_laid_out_as_expected() else bytes
-_vector_of: Callable[[bytes], Any] = _vector_by_pointer if _is_laid_out_as_expected() else pj.ByteVector
