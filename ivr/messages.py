@@ -126,6 +126,7 @@ class Find(NamedTuple):
 
     sound: Listened
     earlier: Listened | None = None  # the caller's try before it
+    goes_on: bool = False  # see `Query.goes_on`
 
 
 class Hear(NamedTuple):

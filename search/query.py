@@ -22,6 +22,7 @@ TONE_BINS, TONE_SHARE = 16, 0.97  # so much of the power lies in so few bins of 
 class Query:
     samples: np.ndarray
     hearing: Callable[[], Hum] | None = None  # if some of it has been heard already
+    goes_on: bool = False  # the voice has not paused, so a hum will be searched for again, whole
 
     @cached_property
     def hum(self) -> Hum:

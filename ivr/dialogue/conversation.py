@@ -46,6 +46,7 @@ class Search:
 
     seconds: float
     with_last_try: bool = False  # also what was searched last, before the latest sounds were played
+    goes_on: bool = False  # the caller is still singing
 
 
 @dataclass(frozen=True)

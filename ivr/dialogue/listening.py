@@ -78,6 +78,8 @@ class _Hum:
         at_pause = self.quiet_since + SEARCH_PAUSE_SECONDS
         if self.quiet_since < self.began + LEAST_HUM_SECONDS:
             return math.inf
+        if self.sure:
+            return at_pause
         return min(at_pause, max(self.began, self.searched_at) + SEARCH_EVERY_SECONDS)
 
 
@@ -122,7 +124,7 @@ def _follow(
         while not finished and senses.now < hum.ends_at():
             if senses.now >= hum.next_search_at():
                 hum.searched_at, hum.pending = senses.now, True
-                yield Search(senses.now - since, with_last_try and hum.sung)
+                yield Search(senses.now - since, with_last_try and hum.sung, senses.voice and not hum.is_music)
             event = yield Wait(min(hum.ends_at(), hum.next_search_at()))
             if isinstance(event, Voice):
                 hum.quiet_since = math.inf if event.active else max(hum.began, senses.now - event.ago)

@@ -56,10 +56,8 @@ class Engine:
 
     def search(self, call_id: str, find: Find, cancelled: threading.Event) -> Answer | None:
         """None if it was cancelled while it waited its turn."""
-        query, earlier = (
-            self.hearings.query(call_id, find.sound),
-            find.earlier and self.hearings.query(call_id, find.earlier),
-        )
+        query = replace(self.hearings.query(call_id, find.sound), goes_on=find.goes_on)
+        earlier = find.earlier and self.hearings.query(call_id, find.earlier)
         with self._catalog_lock:
             if cancelled.is_set():
                 return None

@@ -113,12 +113,11 @@ class Call:
                 self._drop_search()
                 self._last_try = self._searched
                 self._playlist.play(sounds)
-            case conversation.Search(seconds, with_last_try):
+            case conversation.Search(seconds, with_last_try, goes_on):
                 self._drop_search()
                 self._searched = self._ear.last(seconds)
-                self._search = self._jobs.submit(
-                    self.record.call_id, Find(self._searched, self._last_try if with_last_try else None)
-                )
+                find = Find(self._searched, self._last_try if with_last_try else None, goes_on)
+                self._search = self._jobs.submit(self.record.call_id, find)
             case conversation.Conclude(answer, hum_ended):
                 self._conclude(answer, hum_ended)
             case conversation.HangUp():

@@ -20,6 +20,7 @@ from ivr.worker.engine_client import Jobs, Ticket
 MEMORY_SECONDS = 30  # more than the longest that the dialogue listens
 SLACK_FRAMES = 10  # the dialogue's clock and the count of frames differ by less
 QUIET_CHECK_SECONDS, NOISY_CHECK_SECONDS = 1.5, 0.4  # shorter notices the end of a hum sooner, and costs more
+BACK_OFF, LONGEST_BACK_OFF = 4.0, 2.0  # checks are this many times their delay apart, up to twice as far as usual
 CHECKED_SECONDS = 5.0  # enough to hold the voice through a pause, which is what makes the background seem far
 BREATH_SECONDS = 0.4  # the model must hear no voice for this long
 NOTICE_SECONDS = 0.25  # it has noticed a voice by then
@@ -34,6 +35,7 @@ class Ear:
         self._rises: deque[float] = deque(maxlen=8)  # when the level rose
         self._due = math.inf  # of a check that cannot wait its turn
         self._check: Ticket | None = None
+        self._delay = 0.0  # of the last check's answer, which tells how busy the engine is
         self._level_when_checked: bool | None = None  # None if it had only just changed
         self._has_background = self._voice = self._was_singing = False
 
@@ -55,11 +57,13 @@ class Ear:
 
     def attend(self, listening: bool) -> Iterator[Voice]:
         every = NOISY_CHECK_SECONDS if self._has_background else QUIET_CHECK_SECONDS
+        every = min(max(every, BACK_OFF * self._delay), LONGEST_BACK_OFF * every)
         if not listening:
             self._opened, self._checked, self._check = self._clock, self._clock, None
             yield from self._turn(self._voice and not self._has_background)
         elif self._check and self._check.replies:
             sung, self._check = self._check.replies.popleft().content, None
+            self._delay = self._clock - self._checked
             yield from self._weigh(sung) if isinstance(sung, Sung) else ()
         elif not self._check and self._clock >= min(self._checked + every, self._due):
             self._due = self._due if self._due > self._clock else math.inf
@@ -79,7 +83,7 @@ class Ear:
         return self._level_changed > self._opened and self._clock - self._level_changed > BREATH_SECONDS
 
     def _weigh(self, sung: Sung) -> Iterator[Voice]:
-        singing, late = sung.ended_ago < BREATH_SECONDS, self._clock - self._checked
+        singing = sung.ended_ago < BREATH_SECONDS
         self._has_background |= self._level_when_checked == (not singing)
         unsung = min(sung.ended_ago, CHECKED_SECONDS, self._checked - self._opened) - NOTICE_SECONDS
         self._has_background |= any(NOTICE_SECONDS < self._checked - rise < unsung for rise in self._rises)
@@ -89,7 +93,7 @@ class Ear:
         if singing and not is_stray:
             self._last_sung = self._checked
         if self._has_background and not is_stray:
-            yield from self._turn(singing, late + (sung.began_ago if singing else sung.ended_ago))
+            yield from self._turn(singing, self._delay + (sung.began_ago if singing else sung.ended_ago))
 
     def _turn(self, voice: bool, ago: float = 0.0) -> Iterator[Voice]:
         if voice != self._voice:

@@ -59,16 +59,20 @@ class Humming:
         return build_index(features, self._encoder)
 
     def rank(self, query: Query, shards: Sequence[Shard], top: int) -> Ranking:
-        return self.rank_hum(query.hum, shards, top) if len(query.samples) else Ranking(refusal="too_short")
+        if len(query.samples) == 0:
+            return Ranking(refusal="too_short")
+        return self.rank_hum(query.hum, shards, top, only_glance=query.goes_on and not query.has_music)
 
-    def rank_hum(self, hum: Hum, shards: Sequence[Shard], top: int) -> Ranking:
+    def rank_hum(self, hum: Hum, shards: Sequence[Shard], top: int, only_glance: bool = False) -> Ranking:
         if refusal := refusal_of(hum):
             return Ranking(refusal=refusal)
         if not shards:
             return Ranking()
+        if only_glance and len(hum.notes) not in GLANCE.hum_notes:
+            return Ranking(refusal="too_short")
         spans = find_spans(hum)
         aligner = Aligner(spans, self.costs)
-        for effort in self._efforts_for(hum, shards):
+        for effort in self._efforts_for(hum, shards)[: 1 if only_glance else None]:
             finalists, cues = self.finalists(hum, aligner, shards, effort, max(effort.finalists, top + SPARE_LINES))
             odds = _odds_of(finalists, cues, effort)
             if odds.max(initial=0) >= SETTLED_ODDS and len({finalist.song_id for finalist in finalists}) >= top:

@@ -20,7 +20,7 @@ class Engine:
 
     def submit(self, call_id, work):
         self.checks += 1
-        ticket = Ticket(Job(0, call_id, work), 0)
+        self.ticket = ticket = Ticket(Job(0, call_id, work), 0)
         ticket.replies.append(Reply(0, self.hearings.when_sung(call_id, work.sound)))
         return ticket
 
@@ -49,6 +49,21 @@ def test_a_quiet_line_is_judged_by_its_level_and_seldom_checked(demo):
     *_, (noticed, active, _) = changes(np.pad(voice, 3 * RATE), engine)
     assert (active, noticed) == (False, pytest.approx(3 + len(voice) / RATE - 0.2, abs=0.15))
     assert engine.checks <= (len(voice) / RATE + 6) / 1.5
+
+
+def test_a_busy_engine_is_asked_less_often():
+    def checks(delay_frames):
+        engine, waiting = Engine(), {}
+        ear = Ear(engine, "call")
+        for number in range(1200):
+            list(ear.hear(SILENT_FRAME, SILENT_FRAME)), list(ear.attend(listening=True))
+            if engine.checks > len(waiting):
+                waiting[number + delay_frames] = engine.ticket.replies.pop()
+            if number in waiting:
+                engine.ticket.replies.append(waiting[number])
+        return engine.checks
+
+    assert (checks(2), checks(50)) == (pytest.approx(16, abs=1), pytest.approx(8, abs=1))
 
 
 def test_a_search_of_all_that_was_listened_to_names_the_same_sound_as_the_checks():

@@ -107,6 +107,17 @@ def test_a_glance_settles_a_clear_hum_and_leaves_a_doubtful_one_to_the_thorough_
     assert odds(brief, GLANCE, THOROUGH, BRIEF) == odds(brief, BRIEF)
 
 
+def test_a_hum_that_goes_on_gets_only_the_glance(many):
+    clear, brief, absent = map(perform, (many[0][42][30:54], many[0][42][30:37], melody_of(5000)[:24]))
+    for samples in clear, absent:
+        rankings = (
+            Humming().rank(Query(samples, goes_on=True), many[1], 5),
+            Humming(efforts=(GLANCE,)).rank(Query(samples), many[1], 5),
+        )
+        assert len({tuple(own.odds for own in ranking.candidates) for ranking in rankings}) == 1
+    assert Humming().rank(Query(brief, goes_on=True), many[1], 5).status() == "too_short"
+
+
 def test_a_removed_song_is_never_proposed(many):
     melodies, (first, second) = many
     ranking = Humming().rank(
