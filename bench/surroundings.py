@@ -22,6 +22,11 @@ PLAYED = "match", "unsure"
 Hums = list[tuple[Take, np.ndarray]]
 
 
+def chosen_hums(data: Path) -> Hums:
+    hums = held_out(data, "mir-qbsh", "clean", 3)[:142] + held_out(data, "ioacas", "clean")
+    return [(take, hum[: 13 * RATE]) for take, hum in hums]
+
+
 def conditions(around: Surroundings, rng: np.random.Generator) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
     def over(kind: str, decibels: float) -> Callable[[np.ndarray], np.ndarray]:
         def mixed(hum: np.ndarray) -> np.ndarray:
@@ -108,8 +113,7 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--only", choices=("accuracy", "tries", "cost"))
     args = parser.parse_args()
-    hums = held_out(args.data, "mir-qbsh", "clean", 3)[:142] + held_out(args.data, "ioacas", "clean")
-    hums = [(take, hum[: 13 * RATE]) for take, hum in hums]
+    hums = chosen_hums(args.data)
     if args.only in (None, "accuracy"):
         accuracy(real_catalog(args.data, args.work, "small"), hums, Surroundings(args.data, args.work, "report"))
     if args.only in (None, "tries"):
