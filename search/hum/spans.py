@@ -12,7 +12,8 @@ MOST_PIECES = 5
 MERGED_SECONDS = (0.22, 0.6)  # a span must be this long to stand for two notes, and for three
 OPENING_ONSETS = 2  # a path from one of the first few explains where the caller began
 USUAL_SOUND = 0.3  # seconds of voice in a note
-APART_SEMITONES, MOST_FOREIGN = 12.5, 0.4  # a wider leap, within this share of the notes, may be to another voice
+MOST_FOREIGN = 0.4  # the share of the notes that an opening in another voice may have
+APART_SEMITONES = 5.5  # how far it lies outside the range of the rest, if no pause sets it apart
 MOST_PASSED = 3.6  # a span runs over onsets whose surprise adds up to no more than this
 
 
@@ -53,10 +54,13 @@ def find_spans(hum: Hum) -> Spans:
 
 
 def _own_opening(hum: Hum) -> int:
-    """The frame after the last long pause or wide leap that comes early in the hum, or 0."""
-    notes = hum.notes[: int(MOST_FOREIGN * len(hum.notes)) + 1]
-    stretches = np.searchsorted([ended for _, ended in hum.stretches], notes["start"])
-    starts = notes["start"][1:][(np.diff(stretches) > 0) | (np.abs(np.diff(notes["pitch"])) > APART_SEMITONES)]
+    """The frame after any opening that a long pause or another register sets apart, or 0."""
+    pitches, starts = hum.notes["pitch"], hum.notes["start"]
+    lowest, highest = (way.accumulate(pitches)[:-1] for way in (np.minimum, np.maximum))
+    floor, ceiling = (way.accumulate(pitches[::-1])[-2::-1] for way in (np.minimum, np.maximum))
+    after_pause = np.diff(np.searchsorted([ended for _, ended in hum.stretches], starts)) > 0
+    is_apart = after_pause | (np.maximum(floor - highest, lowest - ceiling) > APART_SEMITONES)
+    starts = starts[1 + np.flatnonzero(is_apart[: int(MOST_FOREIGN * len(starts))])]
     return round(starts.max(initial=0) / HOP_SECONDS)
 
 

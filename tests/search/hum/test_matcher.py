@@ -83,12 +83,12 @@ def test_a_cough_or_a_word_first_does_not_move_the_start(many):
         assert best(many[1], np.r_[opening, np.zeros(RATE // 2), perform(many[0][9][60:80])]) == ("match", 9, 60)
 
 
-@pytest.mark.parametrize(("below", "pause"), [(16, 0), (0, 1.3)], ids=["a bass line", "a pause"])
+@pytest.mark.parametrize(("below", "pause"), [(8, 0), (0, 1.3)], ids=["a bass line", "a pause"])
 def test_a_few_long_notes_from_elsewhere_do_not_hide_the_hum_after_them(many, below, pause):
     for song in range(20, 26):
         notes = many[0][song][37:57].copy()
-        notes["pitch"] += 72 - notes["pitch"][3]
-        notes["pitch"][:3], notes["seconds"][:3] = 72 - below - np.array([4, 3, 1]), (0.6, 0.6, 1.2)
+        notes["pitch"] += 66 - notes["pitch"][3:].min()
+        notes["pitch"][:3], notes["seconds"][:3] = 66 - below - np.array([4, 3, 1]), (0.6, 0.6, 1.2)
         sound = np.r_[perform(notes[:3]), np.zeros(int(pause * RATE)), perform(notes[3:])]
         assert best(many[1], sound) == ("match", song, 40)
 
