@@ -35,6 +35,7 @@ class _Hum:
     quiet_since: float = math.inf
     searched_at: float = -math.inf
     pending: bool = False
+    went_on: bool = False  # when it was last searched, so that the search was only a glance
     answer: Answer | None = None
 
     @property
@@ -60,7 +61,7 @@ class _Hum:
 
     @property
     def searched_whole(self) -> bool:
-        return self.searched_at >= self.quiet_since and not self.is_music
+        return self.searched_at >= self.quiet_since and not (self.is_music or self.went_on)
 
     def ends_at(self) -> float:
         if self.is_music:
@@ -78,8 +79,6 @@ class _Hum:
         at_pause = self.quiet_since + SEARCH_PAUSE_SECONDS
         if self.quiet_since < self.began + LEAST_HUM_SECONDS:
             return math.inf
-        if self.sure:
-            return at_pause
         return min(at_pause, max(self.began, self.searched_at) + SEARCH_EVERY_SECONDS)
 
 
@@ -124,7 +123,8 @@ def _follow(
         while not finished and senses.now < hum.ends_at():
             if senses.now >= hum.next_search_at():
                 hum.searched_at, hum.pending = senses.now, True
-                yield Search(senses.now - since, with_last_try and hum.sung, senses.voice and not hum.is_music)
+                hum.went_on = hum.sung and hum.quiet_since == math.inf and not hum.is_music
+                yield Search(senses.now - since, with_last_try and hum.sung, hum.went_on)
             event = yield Wait(min(hum.ends_at(), hum.next_search_at()))
             if isinstance(event, Voice):
                 hum.quiet_since = math.inf if event.active else max(hum.began, senses.now - event.ago)
@@ -139,7 +139,7 @@ def _follow(
             return None
         ended = senses.now if hum.is_music else min(hum.quiet_since, senses.now)
         if not hum.sure and (hum.pending or not hum.searched_whole):
-            hum.searched_at, hum.pending = senses.now, False
+            hum.searched_at, hum.pending, hum.went_on = senses.now, False, False
             hum.answer = yield from search(senses.now - since, with_last_try and hum.sung)
         if hum.was_no_tune and not finished and senses.now < opened + FIRST_SOUND_SECONDS:
             return None

@@ -64,9 +64,9 @@ class Call:
         if self._clock < 0:
             return None
         self._handle(Tick())
-        self._collect_search()
         while self._events:
             self._handle(self._events.popleft())
+        self._collect_search()  # last, since a key may have put another search in its place
         if event := self._playlist.advance(self._clock):
             self._handle(event)
         if self._hum_ended is not None and self._playlist.music_began is not None:
@@ -94,7 +94,7 @@ class Call:
     def _collect_search(self) -> None:
         if self._search and self._search.replies:
             content, self._search = self._search.replies.popleft().content, None
-            self._events.append(Found(content) if isinstance(content, Answer) else Failed())
+            self._handle(Found(content) if isinstance(content, Answer) else Failed())
 
     def _drop_search(self) -> None:
         if self._search:

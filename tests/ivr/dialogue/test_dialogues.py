@@ -43,7 +43,7 @@ def name_of(sound):
     return sound if isinstance(sound, str) else sound.prompt
 
 
-def run(events=(), answers=(), dialogue=guided_dialogue, notice=False):
+def run(events=(), answers=(), dialogue=guided_dialogue, notice=False, show_glances=False):
     """Returns (when each sound or search began, its name), up to the hang-up. The last answer repeats."""
     senses, order = Senses(), itertools.count()
     conversation, answers = Conversation(dialogue(senses, notice), senses), list(answers) or [answer("no_tune")]
@@ -62,6 +62,7 @@ def run(events=(), answers=(), dialogue=guided_dialogue, notice=False):
                 heapq.heappush(queue, (end, next(order), playing := Played()))
             elif isinstance(action, Search):
                 story.append((now, f"search {action.seconds:.0f}" + " with the last" * action.with_last_try))
+                story += [(now, "search: a glance")] * (action.goes_on and show_glances)
                 result = answers.pop(0) if len(answers) > 1 else answers[0]
                 heapq.heappush(queue, (now + 0.1, next(order), searching := Found(result) if result else Failed()))
             elif isinstance(action, HangUp):
@@ -160,6 +161,13 @@ def test_if_no_more_comes_the_guess_is_played():
 def test_a_voice_that_is_reported_late_is_waited_for_from_when_it_stopped():
     events = [(3.8, Voice(True)), (5.3, Voice(False, math.inf)), (6.5, Voice(True, 0.5)), (14.7, Voice(False, 0.7))]
     assert time_of(run(events, [answer("match")]), "song 1") == pytest.approx(14.85, abs=0.1)
+
+
+@pytest.mark.parametrize("end", [(10.3, Voice(False, 0.6)), (10.05, Key("#")), (10.5, Key("#")), (60, Voice(False))])
+def test_a_glance_that_is_in_doubt_is_never_the_last_search(end):
+    story = run([(5, Voice(True)), end], [answer("unsure", 0.5)], show_glances=True)
+    searches = [name for when, name in story if name.startswith("search") and when < min(end[0] + 3, 21)]
+    assert searches[1] == "search: a glance" != searches[-1]
 
 
 def test_the_radio_behind_a_hum_does_not_cut_the_hum_short():
