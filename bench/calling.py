@@ -31,17 +31,17 @@ HUM_CALL_SECONDS = 24.0  # the greeting, the longest hum and the start of its an
 Hums = list[tuple[Take, np.ndarray]]
 
 
-def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path) -> None:
-    with serving(data, LINES) as service:
+def accuracy(name: str, data: Path, hums: Hums, whole: list[bool], scratch: Path, lines: int) -> None:
+    with serving(data, lines) as service:
         seconds = HUM_CALL_SECONDS, HUM_CALL_SECONDS
         _, failed = run_sipp(
             ADDRESS,
             [hum for _, hum in hums],
             scratch,
             calls=len(hums),
-            at_once=LINES,
+            at_once=lines,
             seconds=seconds,
-            rate=LINES / HUM_CALL_SECONDS,
+            rate=lines / HUM_CALL_SECONDS,
         )
         records, late, frames = service.records(), service.metric("late_frames"), service.metric("frames")
         megabytes = footprint(service.pid)[0]
@@ -120,6 +120,7 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--only", choices=("load", "loss", "soak", "chaos"))
     parser.add_argument("--calls", type=int, default=20_000, help="of the soak")
+    parser.add_argument("--lines", type=int, default=LINES, help="under load, and with packets lost")
     args = parser.parse_args()
     isolate("bench.calling")
     catalog, scratch = real_catalog(args.data, args.work, "large"), args.work / "sipp"
@@ -132,7 +133,7 @@ def main() -> None:
         for hum, a in zip(hums, answers, strict=True)
     ]
     if args.only in (None, "load"):
-        accuracy(f"{LINES} calls at once", catalog.folder, hums, whole, scratch)
+        accuracy(f"{args.lines} calls at once", catalog.folder, hums, whole, scratch, args.lines)
     if args.only in (None, "soak"):
         soak(catalog.folder, hums, args.calls, scratch)
     if args.only in (None, "chaos"):
@@ -140,7 +141,7 @@ def main() -> None:
     if args.only in (None, "loss"):
         rule = "INPUT -p udp -d 127.0.0.1 --dport 40000:40999 -m statistic --mode random --probability 0.05 -j DROP"
         subprocess.run(["iptables", "-A", *rule.split()], check=True)
-        accuracy("5% of packets lost", catalog.folder, hums, whole, scratch)
+        accuracy("5% of packets lost", catalog.folder, hums, whole, scratch, args.lines)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -56,12 +57,10 @@ def percent(flags: object) -> float:
 
 def family(pid: int) -> list[int]:
     """A process and all its descendants."""
-    try:
-        children = [
-            int(n) for task in Path(f"/proc/{pid}/task").iterdir() for n in (task / "children").read_text().split()
-        ]
-    except OSError:
-        return []
+    children: list[int] = []
+    for task in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):  # that thread has just ended
+            children += map(int, task.read_text().split())
     return [pid, *(member for child in children for member in family(child))]
 
 
