@@ -67,15 +67,18 @@ def synthesise(excerpt: Excerpt, soundfont: Path) -> Iterator[np.ndarray]:
         resampler = soxr.ResampleStream(RENDER_RATE, RATE, 1, "float32")
         total, done, events = round(excerpt.seconds * RENDER_RATE), 0, excerpt.events[::-1]
         while done < total:
-            end, pieces = min(total, done + int(BLOCK_SECONDS * RENDER_RATE)), []
+            end = min(total, done + int(BLOCK_SECONDS * RENDER_RATE))
+            stereo = np.empty((end - done, 2), np.int16)
+            after = stereo.ctypes.data + stereo.nbytes
             while done < end:
                 while events and events[-1][0] * RENDER_RATE < done + 64:  # FluidSynth's own time step
                     player.send(*events.pop()[1:])
                 until = min(end, int(events[-1][0] * RENDER_RATE)) if events else end
-                pieces.append(synth.get_samples(until - done))
+                place = after - (end - done) * stereo.strides[0]  # `get_samples` would make a class for each length
+                load_fluidsynth().fluid_synth_write_s16(synth.synth, until - done, place, 0, 2, place, 1, 2)
                 done = until
-            stereo = np.concatenate(pieces).astype(np.float32)
-            yield resampler.resample_chunk((stereo[::2] + stereo[1::2]) / 65536, last=done == total)
+            mono = np.add(*stereo.T, dtype=np.float32) / np.float32(65536)
+            yield resampler.resample_chunk(mono, last=done == total)
     finally:
         synth.delete()
 

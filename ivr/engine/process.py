@@ -29,7 +29,8 @@ from playback.player import play_chorus, play_hit
 from playback.voice import practice_sounds
 
 TOP = 5
-AHEAD_SECONDS = 2.5  # how far rendering runs ahead of the caller; the rest of the time is left to other calls
+AHEAD_SECONDS = 2.5  # how far rendering stays ahead of the caller; the rest of the time is left to other calls
+BURST_SECONDS = 1.5  # it goes this much further at a time, which costs less than waking for every block
 MOST_JOBS = 64  # at once; four calls that each ask for five excerpts and their titles come to 40
 NICENESS = 10  # an answer can wait a moment for a core, and a frame of sound cannot
 CACHED_SENTENCES = 128
@@ -45,6 +46,7 @@ class Engine:
         self._wording = load_wording(settings.speech)
         self._soundfont = settings.playback.soundfont
         self._excerpt_seconds = settings.dialogue.excerpt_seconds
+        self.burst_seconds = min(BURST_SECONDS, settings.dialogue.job_seconds / 4)  # a longer rest would seem a stall
         self._spoken = lru_cache(CACHED_SENTENCES)(self._speak)
 
     def warm_up(self) -> None:
@@ -105,13 +107,7 @@ def run_engine(link: Link, settings: Settings) -> None:
 def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Event]) -> None:
     try:
         if isinstance(job.work, Music):
-            due = time.monotonic() - AHEAD_SECONDS
-            with closing(engine.music(job.work)) as blocks:
-                for block in blocks:
-                    link.send(Reply(job.number, to_pcm(block), finished=False))
-                    due += len(block) / RATE
-                    if cancelled[job.number].wait(max(0, due - time.monotonic())):
-                        break
+            _stream(engine, job.work, job.number, link, cancelled[job.number])
             link.send(Reply(job.number, None))
         elif isinstance(job.work, Sentence):
             link.send(Reply(job.number, engine.sentence(job.work)))
@@ -124,3 +120,13 @@ def _do(engine: Engine, job: Job, link: Link, cancelled: dict[int, threading.Eve
         link.send(Reply(job.number, None, failed=True))
     finally:
         del cancelled[job.number]
+
+
+def _stream(engine: Engine, music: Music, number: int, link: Link, cancelled: threading.Event) -> None:
+    due = time.monotonic() - AHEAD_SECONDS
+    with closing(engine.music(music)) as blocks:
+        for block in blocks:
+            link.send(Reply(number, to_pcm(block), finished=False))
+            due += len(block) / RATE
+            if cancelled.wait(spare if (spare := due - time.monotonic()) > engine.burst_seconds else 0):
+                break
