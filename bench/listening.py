@@ -55,7 +55,7 @@ def first_try(catalog: Catalog, samples: np.ndarray) -> Answer | None:
     ear, conversation, frames = Ear(engine, ""), Conversation(script(), senses), iter(as_frames(to_pcm(samples)))
     clock = count(FRAME_SECONDS, FRAME_SECONDS)
     while not heard:
-        sounds = ear.hear(next(frames, SILENT_FRAME), SILENT_FRAME)
+        sounds = ear.hear([next(frames, SILENT_FRAME)], [SILENT_FRAME])
         now, events = next(clock), deque[Event]([Tick(), *sounds, *ear.attend(senses.listening)])
         while events:
             for action in conversation.handle(events.popleft(), now):

@@ -3,7 +3,9 @@
 Phones and codecs bend a waveform too much to subtract it. But an echo keeps the shape of its spectra, at one delay.
 """
 
+import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,14 +35,19 @@ class EchoSuppressor:
         self._unfiled.append(_SILENCE)
         self._heard_before, self._floor, self._since_sent = _SILENCE, 1.0, len(self._powers)
 
-    def hear(self, sent: np.ndarray | None, heard: np.ndarray) -> np.ndarray:
-        """`heard`, brought down to the line's own noise if it is only an echo. None is a silent frame."""
-        power, before, self._heard_before = float(heard @ heard) / FRAME, self._heard_before, heard
+    def hear(self, sent: Sequence[np.ndarray | None], heard: np.ndarray) -> np.ndarray:
+        """The next frames; None is a silent one. Each row of `heard` that is only an echo comes back as quiet as the
+        line's own noise."""
+        gains = list(map(self._gain_for, sent, heard, (np.vecdot(heard, heard) / FRAME).tolist()))
+        return heard if min(gains) == 1 else heard * np.array(gains, np.float32)[:, None]
+
+    def _gain_for(self, sent: np.ndarray | None, heard: np.ndarray, power: float) -> float:
+        before, self._heard_before = self._heard_before, heard
         self._floor = min(1.002 * self._floor + 1e-12, power)
         self._since_sent = self._since_sent + 1 if sent is None else 0
         self._unfiled.append(_SILENCE if sent is None else sent)
         if self._since_sent >= len(self._powers) or power < FAINT_POWER:
-            return heard
+            return 1
         passed, heard_shape = len(self._unfiled) - 2, self._file_sent(before, heard)
         if passed:  # frames that were too faint to judge tell against each delay at which a loud one was due
             loud = np.cumsum(self._powers > LOUD_POWER)
@@ -58,13 +65,13 @@ class EchoSuppressor:
             sums += counted * (values - (1 - MEMORY) * sums)
         likeness = self._likeness / np.maximum(self._frames, LEAST_FRAMES)
         if likeness[delay := int(likeness.argmax())] < LEAST_LIKENESS:
-            return heard
+            return 1
         expected = max(
             (self._powers[delay : delay + len(RING)] * RING).max(), *self._powers[max(0, delay - 2) : delay + 1]
         )
         if power > HEADROOM * expected * np.exp(self._gain[delay] / self._alone[delay]):
-            return heard
-        return heard * np.float32(np.sqrt(self._floor / (power + 1e-20)))
+            return 1
+        return math.sqrt(self._floor / (power + 1e-20))
 
     def _file_sent(self, before: np.ndarray, heard: np.ndarray) -> np.ndarray:
         """Bring the shapes and powers of the sent frames up to date. Returns the shape of `heard`, which is cheaper

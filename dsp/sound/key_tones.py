@@ -1,5 +1,7 @@
 """Telephone keys as pairs of tones in the sound (DTMF)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dsp import RATE
@@ -15,7 +17,8 @@ MOST_OTHER_SHARE = 0.01  # for any third tone
 HARMONIC_MARGIN = 0.007  # two tones this close to a ratio of small whole numbers are one voice
 _SIZE = 1024
 _TAPER = np.hanning(2 * FRAME).astype(np.float32)
-_WAVES = np.exp(2j * np.pi * np.outer(ROW_HERTZ + COLUMN_HERTZ, np.arange(FRAME)) / RATE).astype(np.complex64)
+_TURNS = np.outer(np.arange(FRAME), ROW_HERTZ + COLUMN_HERTZ) / RATE
+_WAVES = (2 / FRAME * np.exp(2j * np.pi * _TURNS)).astype(np.complex64)
 _VOICE_RATIOS = np.array([2, 3 / 2, 4 / 3, 5 / 3])
 
 
@@ -28,8 +31,16 @@ class KeyDetector:
         self._held: str | None = None
         self._misses = 0
 
-    def hear(self, frame: np.ndarray) -> str | None:
-        key, pressed = _likely_key(frame), None
+    def hear(self, frames: np.ndarray) -> list[str]:
+        """The keys that are pressed in the next frames, which are its rows."""
+        return [
+            key
+            for frame, likely in zip(frames, _likely_keys(frames), strict=True)
+            if (key := self._take(frame, likely))
+        ]
+
+    def _take(self, frame: np.ndarray, key: str | None) -> str | None:
+        pressed = None
         if key and key == self._candidate != self._held and _is_pure(np.concatenate([self._before, frame]), key):
             self._held = pressed = key
         self._misses = 0 if key == self._held else self._misses + 1
@@ -45,12 +56,15 @@ def key_tone(key: str, seconds: float = 0.12) -> np.ndarray:
     return (0.2 * (np.sin(ROW_HERTZ[row] * angles) + np.sin(COLUMN_HERTZ[column] * angles))).astype(np.float32)
 
 
-def _likely_key(frame: np.ndarray) -> str | None:
+def _likely_keys(frames: np.ndarray) -> Iterator[str | None]:
     """A cheap first look, which nearly every frame fails."""
-    power = float(frame @ frame) / FRAME
-    if power < LEAST_AMPLITUDE**2:
+    return map(_likely_key, (np.vecdot(frames, frames) / FRAME).tolist(), np.abs(frames @ _WAVES).tolist())
+
+
+def _likely_key(power: float, amplitudes: list[float]) -> str | None:
+    if power < LEAST_AMPLITUDE**2 or max(amplitudes) ** 2 < 0.55 * power:
         return None
-    tones = (2 * np.abs(_WAVES @ frame / FRAME) ** 2).tolist()
+    tones = [amplitude**2 / 2 for amplitude in amplitudes]
     low, high = max(tones[:4]), max(tones[4:])
     if low + high < 0.55 * power or min(low, high) < 0.04 * power:
         return None

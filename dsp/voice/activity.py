@@ -1,6 +1,7 @@
 """Whether someone is making sound just now, judged frame by frame against the line's own noise."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,9 +20,12 @@ class ActivityDetector:
         self._smoothed = 0.0
         self._frames = self._against = 0
 
-    def hear(self, frame: np.ndarray) -> bool:
-        """Returns whether `active` has changed."""
-        power = (float(frame @ frame) - float(frame.sum()) ** 2 / len(frame)) / len(frame)
+    def hear(self, frames: np.ndarray) -> Iterator[int]:
+        """Takes the next frames, as rows. Yields the number of each at which `active` has just changed."""
+        sums, squares, size = frames.sum(axis=1).tolist(), np.vecdot(frames, frames).tolist(), frames.shape[1]
+        return (n for n in range(len(frames)) if self._changes((squares[n] - sums[n] ** 2 / size) / size))
+
+    def _changes(self, power: float) -> bool:
         self._smoothed = 0.5 * (self._smoothed + power)
         if self._frames % RUN_FRAMES == 0:
             self._lows.append(self._smoothed)

@@ -81,9 +81,10 @@ class Call:
         return replace(self.record, outcome=outcome, seconds=round(now - self._answered, 2), ended_by=ended_by)
 
     def _hear(self, now: float) -> None:
-        while self._wire.incoming:
-            heard, sent = self._wire.incoming.popleft()
-            sent = sent if self._playlist.is_prompt else SILENT_FRAME  # only a prompt's echo can run into a hum
+        if pairs := [self._wire.incoming.popleft() for _ in range(len(self._wire.incoming))]:
+            heard, sent = zip(*pairs, strict=True)
+            if not self._playlist.is_prompt:  # only a prompt's echo can run into a hum
+                sent = (SILENT_FRAME,) * len(sent)
             for event in self._ear.hear(heard, sent):
                 if isinstance(event, Key):
                     self.press(event.digit, now, in_band=True)

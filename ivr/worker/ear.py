@@ -6,13 +6,13 @@ model is asked now and then. Once it has found sound that is no voice, it is ask
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from dsp.sound.echo import EchoSuppressor
 from dsp.sound.key_tones import KeyDetector
 from dsp.voice.activity import ActivityDetector
-from ivr.audio import FRAME_BYTES, FRAME_SECONDS, SILENT_FRAME, from_pcm, to_pcm
+from ivr.audio import FRAME_BYTES, FRAME_SECONDS, SILENT_FRAME, as_frames, from_pcm, to_pcm
 from ivr.dialogue.conversation import Key, Voice
 from ivr.messages import Hear, Listened, Sung
 from ivr.worker.engine_client import Jobs, Ticket
@@ -39,21 +39,21 @@ class Ear:
         self._level_when_checked: bool | None = None  # None if it had only just changed
         self._has_background = self._voice = self._was_singing = False
 
-    def hear(self, frame: bytes, sent: bytes) -> Iterator[Voice | Key]:
-        """`sent` is what we played at that moment, if its echo matters."""
-        raw = from_pcm(frame)
-        samples = self._echo.hear(None if sent == SILENT_FRAME else from_pcm(sent), raw)
-        self._frames.append(frame if samples is raw else to_pcm(samples))
-        self._clock += FRAME_SECONDS
-        if self._level.hear(samples):
+    def hear(self, frames: Sequence[bytes], sent: Sequence[bytes]) -> Iterator[Voice | Key]:
+        """One frame or more. `sent` is what we played at those moments, if its echo matters."""
+        raw, began = from_pcm(b"".join(frames)).reshape(len(frames), -1), self._clock
+        samples = self._echo.hear([None if own == SILENT_FRAME else from_pcm(own) for own in sent], raw)
+        self._frames += frames if samples is raw else as_frames(to_pcm(samples))
+        for number in self._level.hear(samples):
+            self._clock = began + (number + 1) * FRAME_SECONDS
             if self._level.active:
                 self._rises.append(self._clock)
                 if self._voice_has_rested():  # is it the caller again, or the background?
                     self._due = min(self._due, self._clock + 1.2 * NOTICE_SECONDS)
             self._level_changed = self._clock
             yield from () if self._has_background else self._turn(self._level.active)
-        if digit := self._tones.hear(raw):
-            yield Key(digit)
+        self._clock = began + len(frames) * FRAME_SECONDS
+        yield from map(Key, self._tones.hear(raw))
 
     def attend(self, listening: bool) -> Iterator[Voice]:
         every = NOISY_CHECK_SECONDS if self._has_background else QUIET_CHECK_SECONDS

@@ -12,10 +12,9 @@ from playback.voice import practice_sounds
 
 def passed(sent, heard):
     suppressor, frames = EchoSuppressor(), len(heard) // FRAME
-    pairs = zip(
-        *(np.pad(own, (0, len(heard)))[: frames * FRAME].reshape(frames, FRAME) for own in (sent, heard)), strict=True
-    )
-    return np.concatenate([suppressor.hear(ours if ours.any() else None, theirs) for ours, theirs in pairs])
+    ours, theirs = (np.pad(own, (0, len(heard)))[: frames * FRAME].reshape(frames, FRAME) for own in (sent, heard))
+    ours = [frame if frame.any() else None for frame in ours]
+    return np.concatenate([suppressor.hear(ours[n : n + 3], theirs[n : n + 3]) for n in range(0, frames, 3)]).ravel()
 
 
 def returned(sent, delay, way, seconds=12):

@@ -14,8 +14,8 @@ def frames_of(samples):
 
 
 def keys_in(samples):
-    detector = KeyDetector()
-    return "".join(filter(None, map(detector.hear, frames_of(samples))))
+    detector, frames = KeyDetector(), frames_of(samples)
+    return "".join(key for n in range(0, len(frames), 3) for key in detector.hear(frames[n : n + 3]))
 
 
 @pytest.mark.parametrize("seconds", [0.06, 0.1, 1.0])
@@ -54,6 +54,5 @@ def test_activity_starts_and_stops_with_the_voice_over_any_steady_noise(noise):
     sound = np.r_[np.zeros(8000), tone(400, 2), np.zeros(8000)] + noise * np.random.default_rng(0).standard_normal(
         32000
     )
-    detector = ActivityDetector()
-    changes = [n * 0.02 for n, frame in enumerate(frames_of(sound)) if detector.hear(frame)]
+    changes = [n * 0.02 for n in ActivityDetector().hear(frames_of(sound))]
     assert changes == pytest.approx([1, 3], abs=0.15)

@@ -29,7 +29,7 @@ def changes(sound, engine):
     """(when it was noticed, whether there is a voice, since when)."""
     ear = Ear(engine, "call")
     for number, frame in enumerate(as_frames(to_pcm(sound)), 1):
-        for event in *ear.hear(frame, SILENT_FRAME), *ear.attend(listening=True):
+        for event in *ear.hear([frame], [SILENT_FRAME]), *ear.attend(listening=True):
             yield number * FRAME_SECONDS, event.active, number * FRAME_SECONDS - event.ago
 
 
@@ -56,7 +56,7 @@ def test_a_busy_engine_is_asked_less_often():
         engine, waiting = Engine(), {}
         ear = Ear(engine, "call")
         for number in range(1200):
-            list(ear.hear(SILENT_FRAME, SILENT_FRAME)), list(ear.attend(listening=True))
+            list(ear.hear([SILENT_FRAME], [SILENT_FRAME])), list(ear.attend(listening=True))
             if engine.checks > len(waiting):
                 waiting[number + delay_frames] = engine.ticket.replies.pop()
             if number in waiting:
@@ -69,7 +69,7 @@ def test_a_busy_engine_is_asked_less_often():
 def test_a_search_of_all_that_was_listened_to_names_the_same_sound_as_the_checks():
     ear = Ear(Engine(), "call")
     for listening in [False] * 30 + [True] * 50:
-        list(ear.hear(SILENT_FRAME, SILENT_FRAME)), list(ear.attend(listening))
+        list(ear.hear([SILENT_FRAME], [SILENT_FRAME])), list(ear.attend(listening))
     assert [(ear.last(own).opened, ear.last(own).start) for own in (0.5, 1, 1.06, 1.5)] == [
         (30, 4000),
         (30, 0),
